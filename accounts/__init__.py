@@ -1,0 +1,1 @@
+"""Users, organisations, roles, and the scoping of queries to an organisation."""

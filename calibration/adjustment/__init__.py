@@ -1,0 +1,1 @@
+"""Least squares, its tests and its reliability. Knows matrices and nothing of instruments."""

@@ -1,0 +1,108 @@
+"""The factorisation behind a solution: the only code that depends on how matrices are stored."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+from scipy import linalg
+
+from .covariance import Array
+from .errors import AdjustmentError, NotEstimableError
+from .model import Model
+
+# With columns of unit length, a singular value below this share of the largest counts as zero.
+_RANK_TOLERANCE = 1e-11
+
+
+class Factor(Protocol):
+    """What tests and reliability ask of a solver. No answer is larger than n × (columns asked for),
+    so a sparse factorisation with a selected inverse can give them all."""
+
+    rank: int
+
+    def solve(self, observed: Array) -> Array:
+        """The estimates for these observations."""
+
+    def cofactors(self, columns: Sequence[int]) -> Array:
+        """That block of `Qx̂`."""
+
+    def gain(self, columns: Sequence[int]) -> Array:
+        """Those rows of `Qx̂ GᵀP`: how each estimate follows each observation."""
+
+    def leverages(self) -> tuple[Array, Array]:
+        """The diagonals of `G Qx̂ GᵀP` and of `P G Qx̂ GᵀP`."""
+
+
+class DenseFactor:
+    """A singular value decomposition of the whitened design, within the constraints' null space.
+
+    Normal equations are never formed: they would square the condition number.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        whitened = model.covariance.whiten(model.design)
+        lengths = np.linalg.norm(whitened, axis=0)
+        lengths[lengths == 0] = 1
+        self._particular, free = _split_constraints(model, lengths)
+        if model.ideal_design is not None:
+            _decompose(model.covariance.whiten(model.ideal_design) / lengths, free, model.names)
+        left, singular, right = _decompose(whitened / lengths, free, model.names)
+        self.rank = len(singular)
+        self._root = free @ right.T / singular / lengths[:, None]  # Qx̂ = root @ rootᵀ
+        self._weighted = model.covariance.whiten_transposed(left)  # P G root
+
+    def solve(self, observed: Array) -> Array:
+        estimates = self._particular
+        # The second pass wins back the digits that large observations with small residuals lose.
+        for _ in range(2):
+            estimates = estimates + self._root @ (
+                self._weighted.T @ (observed - self._model.design @ estimates)
+            )
+        return estimates
+
+    def cofactors(self, columns: Sequence[int]) -> Array:
+        rows = self._root[list(columns)]
+        return rows @ rows.T
+
+    def gain(self, columns: Sequence[int]) -> Array:
+        return self._root[list(columns)] @ self._weighted.T
+
+    def leverages(self) -> tuple[Array, Array]:
+        fitted = self._model.covariance.times(self._weighted)
+        return (fitted * self._weighted).sum(axis=1), (self._weighted**2).sum(axis=1)
+
+
+def _split_constraints(model: Model, lengths: Array) -> tuple[Array, Array]:
+    """One point that meets the constraints, and a basis (in scaled unknowns) of what they leave free."""
+    particular = np.zeros(len(lengths))
+    if model.constraints is None:
+        return particular, np.eye(len(lengths))
+    matrix, values = model.constraints.matrix, model.constraints.values
+    # Unknowns held at a value are set apart, so that they come out exact, with no variance at all.
+    loose = np.ones(len(lengths), bool)
+    single = np.count_nonzero(matrix, axis=1) == 1
+    for row, column in zip(np.flatnonzero(single), np.nonzero(matrix[single])[1], strict=True):
+        particular[column], loose[column] = values[row] / matrix[row, column], False
+    free = np.eye(len(lengths))[:, loose]
+    general = matrix[:, loose].any(axis=1)
+    if general.any():
+        scaled = matrix[np.ix_(general, loose)] / lengths[loose]
+        norms = np.linalg.norm(scaled, axis=1)
+        scaled, sides = scaled / norms[:, None], (values - matrix @ particular)[general] / norms
+        particular[loose] = linalg.lstsq(scaled, sides, cond=_RANK_TOLERANCE)[0] / lengths[loose]
+        free = free @ linalg.null_space(scaled, rcond=_RANK_TOLERANCE)
+    if (np.abs(matrix @ particular - values) > 1e-9 * (np.abs(matrix) @ np.abs(particular) + 1e-9)).any():
+        raise AdjustmentError("The constraints contradict one another.")
+    return particular, free
+
+
+def _decompose(scaled: Array, free: Array, names: tuple[str, ...]) -> tuple[Array, Array, Array]:
+    reduced = scaled @ free
+    left, singular, right = np.linalg.svd(reduced, full_matrices=len(reduced) < reduced.shape[1])
+    rank = int((singular > _RANK_TOLERANCE * singular.max(initial=0)).sum())
+    if rank < free.shape[1]:
+        share = np.linalg.norm(free @ right[rank:].T, axis=1)
+        involved = [name for name, part in zip(names, share, strict=True) if part > 1e-6]
+        raise NotEstimableError(involved, free.shape[1] - rank)
+    return left, singular, right

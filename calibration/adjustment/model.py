@@ -1,0 +1,104 @@
+"""What is to be adjusted: `observed + v = design @ unknowns`, with what else is known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .covariance import Array, Covariance
+from .errors import AdjustmentError
+
+# An eigenvalue of a prior's correlation matrix below this is rounding, not variance.
+_ZERO_EIGENVALUE = 1e-10
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """`matrix @ unknowns = values`, exactly."""
+
+    matrix: Array
+    values: Array
+
+
+@dataclass(frozen=True)
+class Model:
+    """A linear, or linearised, model. Field and instrument parameters are columns of one design.
+
+    `ideal_design` is the design built from error-free values. Where columns are made of the
+    measurements themselves, noise hides a rank defect, so estimability is judged on this one.
+    """
+
+    design: Array
+    observed: Array
+    covariance: Covariance
+    names: tuple[str, ...]
+    constraints: Constraints | None = None
+    ideal_design: Array | None = None
+
+    def __post_init__(self) -> None:
+        if self.design.shape != (len(self.observed), len(self.names)):
+            raise ValueError("The design needs a row for each observation and a column for each name.")
+        if self.covariance.size != len(self.observed):
+            raise ValueError("The covariance needs a row for each observation.")
+        if not (np.isfinite(self.design).all() and np.isfinite(self.observed).all()):
+            raise AdjustmentError("The observations hold a value that is too large to compute with.")
+
+    def columns(self, names: Sequence[str]) -> list[int]:
+        return [self.names.index(name) for name in names]
+
+    def select(self, keep: NDArray[np.bool_]) -> "Model":
+        """The model of the observations where `keep` is true."""
+        return replace(
+            self,
+            design=self.design[keep],
+            observed=self.observed[keep],
+            covariance=self.covariance.select(keep),
+            ideal_design=None if self.ideal_design is None else self.ideal_design[keep],
+        )
+
+    def constrained(self, matrix: ArrayLike, values: ArrayLike) -> "Model":
+        """The model with `matrix @ unknowns = values` added."""
+        rows, sides = np.atleast_2d(np.asarray(matrix, float)), np.atleast_1d(np.asarray(values, float))
+        if not rows.size:
+            return self
+        if self.constraints:
+            rows = np.vstack([self.constraints.matrix, rows])
+            sides = np.concatenate([self.constraints.values, sides])
+        return replace(self, constraints=Constraints(rows, sides))
+
+    def with_observations(self, design: Array, observed: Array, covariance: Any) -> "Model":
+        """The model with a further block of observations, independent of the others."""
+        return replace(
+            self,
+            design=np.vstack([self.design, design]),
+            observed=np.concatenate([self.observed, observed]),
+            covariance=Covariance(*self.covariance.blocks, covariance),
+            ideal_design=None if self.ideal_design is None else np.vstack([self.ideal_design, design]),
+        )
+
+    def with_prior(self, names: Sequence[str], values: ArrayLike, covariance: ArrayLike) -> "Model":
+        """The model with prior values of some unknowns, as pseudo-observations after the others.
+
+        This is the inhomogeneous best linear estimator. A value with no variance is held fixed,
+        and so is any combination of values that a singular covariance leaves none.
+        """
+        prior, matrix = np.asarray(values, float), np.asarray(covariance, float)
+        pick = np.zeros((len(names), len(self.names)))
+        pick[np.arange(len(names)), self.columns(names)] = 1
+        loose = np.diag(matrix) > 0
+        model = self.constrained(pick[~loose], prior[~loose])
+        if not loose.any():
+            return model
+        pick, prior, matrix = pick[loose], prior[loose], matrix[np.ix_(loose, loose)]
+        deviations = np.sqrt(np.diag(matrix))
+        spread, axes = np.linalg.eigh(matrix / np.outer(deviations, deviations))
+        if spread[0] < -1e-6:
+            raise AdjustmentError("The prior values' covariance matrix is not positive semi-definite.")
+        exact = spread < _ZERO_EIGENVALUE
+        if not exact.any():
+            return model.with_observations(pick, prior, matrix)
+        combine = axes.T / deviations
+        model = model.constrained(combine[exact] @ pick, combine[exact] @ prior)
+        return model.with_observations(combine[~exact] @ pick, combine[~exact] @ prior, spread[~exact])

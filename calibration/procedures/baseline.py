@@ -1,0 +1,102 @@
+"""Procedure `baseline`: a reference instrument's survey gives a baseline its certified values."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calibration.adjustment.uncertainty import Budget
+from fieldwork.readers.field import FieldValues, MarkValues
+from fieldwork.readers.observations import LINE_COLUMNS
+
+from .declaration import Inputs, Procedure
+from .distance import reporting
+from .distance import settings as declared
+from .distance.design import Known, build_problem, unknown
+from .distance.reference import REFERENCE_SCALE, reference_errors_m
+from .distance.settings import TERMS
+from .distance.survey import Survey, prepare_survey
+from .evaluation import Problem, fit_problem, report_fit
+from .result import Result
+from .settings import TEST_SETTINGS, Setting
+
+_SETTINGS = (
+    Setting(
+        "terms",
+        "Terms",
+        "choices",
+        ["constant"],
+        "What remains of the reference's errors after its certificate. A survey cannot find its own scale.",
+        declared.TERM_LABELS,
+        section=declared.MODEL,
+    ),
+    declared.UNIT_LENGTH,
+    *declared.READING_SETTINGS,
+    REFERENCE_SCALE,
+    *TEST_SETTINGS,
+)
+
+
+def _set_up(inputs: Inputs) -> tuple[Survey, Problem, list[str]]:
+    warnings: list[str] = []
+    survey = prepare_survey(inputs, warnings, surveys_field=True)
+    parameters = [parameter for term in inputs.settings["terms"] for parameter in TERMS[term]]
+    return survey, build_problem(survey, parameters, Known.origin(survey)), warnings
+
+
+def _compute(inputs: Inputs) -> Result:
+    survey, problem, warnings = _set_up(inputs)
+    result = Result(warnings=warnings)
+    fit = fit_problem(problem, inputs.settings)
+    shared_m = reference_errors_m(survey, result.warnings)
+    of_parameters, of_marks = (
+        Budget(tuple(reporting.measurement_sources(fit, fit.propagation(names), shared_m)))
+        for names in (problem.parameter_names, [unknown(mark) for mark in survey.order])
+    )
+    report_fit(fit, of_parameters, result)
+    reporting.report_survey(survey, fit, result)
+    reporting.report_marks(survey.order, fit, of_marks, result)
+    for mark, (offset_m, offset_sd_m) in survey.reduction.offsets_m.items():
+        result.marks[mark]["offset"] = {"value": offset_m, "std": offset_sd_m, "unit": "m"}
+    result.add_table(
+        "Uncertainty of each distance, by source (mm)",
+        [("Mark", None), *((source.name, 2) for source in of_marks.sources)],
+        (
+            [mark, *np.sqrt(row) * 1e3]
+            for mark, row in zip(survey.order, of_marks.variances(np.eye(len(survey.order))).T, strict=True)
+        ),
+        note="Standard uncertainties. All but the scatter are shared by the marks, as the epoch's covariance records.",
+    )
+    result.field_values = _field_values(inputs, survey, of_marks, result).to_json()
+    last = result.marks[survey.order[-1]]["distance"]["value"]
+    result.summary = f"New values for {len(survey.order)} marks over {last:,.4f} m."
+    return result
+
+
+def _field_values(inputs: Inputs, survey: Survey, budget: Budget, result: Result) -> FieldValues:
+    listed = {mark.name: mark for mark in inputs.field.marks} if inputs.field else {}
+    marks = []
+    for name in survey.order:
+        offset_m, offset_sd_m = survey.reduction.offsets_m.get(name, (None, None))
+        distance_m = float(result.marks[name]["distance"]["value"])
+        before = listed.get(name, MarkValues(name))
+        marks.append(replace(before, distance_m=distance_m, offset_m=offset_m, offset_sd_m=offset_sd_m))
+    return FieldValues(
+        tuple(marks),
+        budget.covariance.tolist(),
+        scale_sd_ppm=0.0,  # it is in the covariance
+        reference_height_m=survey.reduction.reference_height_m,
+        dof=min(mark["distance"]["dof"] for mark in result.marks.values()),
+    )
+
+
+PROCEDURE = Procedure(
+    name="baseline",
+    title="Survey of a baseline",
+    summary="The distances of a baseline's marks with their full covariance, from a reference instrument.",
+    columns=LINE_COLUMNS,
+    settings=_SETTINGS,
+    parameters=tuple(parameter for name, term in TERMS.items() if name != "scale" for parameter in term),
+    compute=_compute,
+    check=_set_up,
+    uses_field=True,
+)

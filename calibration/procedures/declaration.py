@@ -1,0 +1,102 @@
+"""What a procedure declares, and what it is given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from fieldwork.readers.columns import Column
+from fieldwork.readers.errors import InputError
+from fieldwork.readers.field import FieldValues
+from fieldwork.readers.table import Row, Table, read_table
+
+from .settings import FILE_SETTINGS, Setting, Settings, read_options, resolve
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """An unknown as people read it: the computed SI value times `factor` is in `unit`."""
+
+    name: str
+    label: str
+    unit: str = ""
+    factor: float = 1.0
+    group: str = ""  # parameters that are tested together
+    is_correction: bool = True
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """All that a result depends on. `reference` is a better instrument's survey of the same field."""
+
+    rows: list[Row]
+    settings: Settings
+    field: FieldValues | None = None
+    reference: "Inputs | None" = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def used_rows(self) -> list[Row]:
+        return [row for row in self.rows if "excluded" not in row]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "rows": self.rows,
+            "settings": dict(self.settings),
+            "field": self.field.to_json() if self.field else None,
+            "reference": self.reference.to_json() if self.reference else None,
+            "notes": list(self.notes),
+        }
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Inputs":
+        values = FieldValues.from_json(data["field"]) if data["field"] else None
+        reference = cls.from_json(data["reference"]) if data["reference"] else None
+        return cls(data["rows"], data["settings"], values, reference, tuple(data["notes"]))
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """`compute` gives the result. `check` refuses, cheaply, what `compute` would refuse of the input."""
+
+    name: str
+    title: str
+    summary: str
+    columns: tuple[Column, ...]
+    settings: tuple[Setting, ...]
+    parameters: tuple[Parameter, ...]
+    compute: Callable[[Inputs], Any] = field(repr=False)
+    check: Callable[[Inputs], object] = field(repr=False)
+    uses_field: bool = False
+
+    @property
+    def all_settings(self) -> tuple[Setting, ...]:
+        return self.settings + (FILE_SETTINGS if self.columns else ())
+
+    def resolve(self, given: Settings) -> dict[str, Any]:
+        return resolve(self.all_settings, given)
+
+    def read(self, content: bytes, name: str, settings: Settings) -> Table:
+        return read_table(content, name, self.columns, read_options(self.resolve(settings)))
+
+    def validate(self, inputs: Inputs) -> None:
+        """Raise `InputError` for what is wrong with the input, without adjusting it."""
+        self._call(self.check, inputs)
+
+    def run(self, inputs: Inputs) -> dict[str, Any]:
+        """The result, as plain JSON data. Raises `InputError` when there is none."""
+        return self._call(self.compute, inputs).to_json(self, self._prepare(inputs))
+
+    def _prepare(self, inputs: Inputs) -> Inputs:
+        if self.columns and not inputs.used_rows:
+            raise InputError("Every reading is excluded. Include some again, or measure again.")
+        if inputs.field and not self.uses_field:
+            raise InputError(f"The procedure {self.name} uses no field. Leave the field out.")
+        return replace(inputs, settings=self.resolve(inputs.settings))
+
+    def _call(self, step: Callable[[Inputs], Any], inputs: Inputs) -> Any:
+        from calibration.adjustment.errors import AdjustmentError
+
+        try:
+            return step(self._prepare(inputs))
+        except AdjustmentError as error:
+            raise InputError(str(error)) from error

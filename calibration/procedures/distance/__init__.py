@@ -1,0 +1,1 @@
+"""What the distance-meter procedures share: from readings to a model of a baseline."""

@@ -1,0 +1,172 @@
+"""Readings become lines: corrected for the weather, then averaged by their two marks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration.adjustment.covariance import Array
+from fieldwork.readers import observations as columns
+from fieldwork.readers.columns import Column
+from fieldwork.readers.errors import InputError, quote
+from fieldwork.readers.table import Row
+
+from ..declaration import Inputs
+from ..settings import Settings
+from .atmosphere import Weather, correction_model
+
+_ASSUMED_HUMIDITY_PERCENT = 60.0
+
+
+@dataclass(frozen=True)
+class Lines:
+    """One entry a line, in the order in which lines first appear.
+
+    `measured_m` is the mean reading; `corrected_m` adds the weather and the applied certificate.
+    `weather` is a standard atmosphere when `has_weather` is false.
+    """
+
+    ends: list[tuple[str, str]]
+    readings: list[list[Row]]
+    measured_m: Array
+    corrected_m: Array
+    atmosphere_m: Array
+    repeatability_m: Array
+    horizontal: Array
+    setup_heights_m: Array | None
+    weather: Weather
+    has_weather: bool
+    has_humidity: bool
+
+    @property
+    def marks(self) -> list[str]:
+        return list(dict.fromkeys(mark for pair in self.ends for mark in pair))
+
+    def name(self, index: int) -> str:
+        return "–".join(self.ends[index])
+
+
+def distance_of(reading: Row) -> float:
+    return reading.get(columns.DISTANCE.key) or reading[columns.HORIZONTAL_DISTANCE.key]
+
+
+def collect_lines(inputs: Inputs, warnings: list[str]) -> Lines:
+    settings = inputs.settings
+    grouped = _group(inputs)
+    readings = list(grouped.values())
+    starts = np.cumsum([0, *map(len, readings)])[:-1]
+    counts = np.array([len(line) for line in readings])
+
+    def means(values: Array) -> Array:
+        return np.add.reduceat(values, starts) / counts
+
+    distances_m = np.array([distance_of(reading) for line in readings for reading in line])
+    weather, has_weather, has_humidity = _weather(readings, settings, warnings)
+    atmosphere_m = np.zeros_like(distances_m)
+    if settings["atmosphere"] == "raw":
+        atmosphere_m = distances_m * correction_model(settings)(weather) * 1e-6
+    corrected_m = distances_m * (1 + settings["applied_scale_ppm"] * 1e-6) + atmosphere_m
+    corrected_m += settings["applied_constant_mm"] * 1e-3
+    squares = means((corrected_m - np.repeat(means(corrected_m), counts)) ** 2)
+    heights = [_filled(readings, column) for column in (columns.INSTRUMENT_HEIGHT, columns.TARGET_HEIGHT)]
+    if (heights[0] is None) != (heights[1] is None):
+        column = columns.INSTRUMENT_HEIGHT if heights[0] is None else columns.TARGET_HEIGHT
+        raise InputError.at(readings[0][0], column.label, "Give both heights of a set-up, or neither.")
+    return Lines(
+        ends=list(grouped),
+        readings=readings,
+        measured_m=means(distances_m),
+        corrected_m=means(corrected_m),
+        atmosphere_m=means(atmosphere_m),
+        repeatability_m=np.sqrt(squares * counts / np.where(counts > 1, counts - 1, np.nan)),
+        horizontal=np.array([columns.DISTANCE.key not in line[0] for line in readings]),
+        setup_heights_m=None
+        if heights[0] is None
+        else np.column_stack([means(np.array(h)) for h in heights]),
+        weather=Weather(
+            means(weather.temperature_c), means(weather.pressure_hpa), means(weather.humidity_percent)
+        ),
+        has_weather=has_weather,
+        has_humidity=has_humidity,
+    )
+
+
+def _group(inputs: Inputs) -> dict[tuple[str, str], list[Row]]:
+    spelling = {mark.name.casefold(): mark.name for mark in inputs.field.marks} if inputs.field else {}
+    grouped: dict[tuple[str, str], list[Row]] = {}
+    for reading in inputs.used_rows:
+        if "from_mark" not in reading or "to_mark" not in reading or not reading.keys() & _DISTANCE_KEYS:
+            raise InputError.at(reading, "", "A reading needs its two marks and a distance. Fill them in.")
+        start, end = (
+            spelling.setdefault(reading[k].casefold(), reading[k]) for k in ("from_mark", "to_mark")
+        )
+        if start == end:
+            raise InputError.at(
+                reading, "To", f"The line starts and ends at {quote(start)}. Correct one mark."
+            )
+        line = grouped.setdefault((start, end), [])
+        if line and (columns.DISTANCE.key in line[0]) != (columns.DISTANCE.key in reading):
+            raise InputError.at(
+                reading, "", "This line has both slope and horizontal distances. Keep to one kind."
+            )
+        line.append(reading)
+    return grouped
+
+
+_DISTANCE_KEYS = {columns.DISTANCE.key, columns.HORIZONTAL_DISTANCE.key}
+
+
+def _filled(readings: Sequence[Sequence[Row]], column: Column) -> Array | None:
+    """A column's value for every reading, or None if none has one. Booking it once a line is enough."""
+    if not any(column.key in reading for line in readings for reading in line):
+        return None
+    values = []
+    for line in readings:
+        latest = next((reading[column.key] for reading in line if column.key in reading), None)
+        if latest is None:
+            problem = "This line has no value, while others do. Fill it in, or empty the whole column."
+            raise InputError.at(line[0], column.label, problem)
+        for reading in line:
+            latest = reading.get(column.key, latest)
+            values.append(latest)
+    return np.array(values)
+
+
+def _weather(
+    readings: list[list[Row]], settings: Settings, warnings: list[str]
+) -> tuple[Weather, bool, bool]:
+    """The weather at each reading; whether it was recorded; whether humidity was."""
+    kinds = (columns.TEMPERATURE, columns.PRESSURE, columns.HUMIDITY)
+    recorded = any(column.key in reading for column in kinds for line in readings for reading in line)
+    if recorded and settings["atmosphere"] is None:
+        raise InputError(
+            "The readings have weather, but nothing says whether the atmosphere is already corrected for. "
+            "Say whether the distances are raw or the correction was applied.",
+            setting="atmosphere",
+        )
+    values = []
+    for column, standard in zip(kinds, (15.0, 1013.25, _ASSUMED_HUMIDITY_PERCENT), strict=True):
+        try:
+            found = _filled(readings, column)
+        except InputError:
+            if settings["atmosphere"] == "raw":
+                raise
+            found = None  # corrected distances need the weather only for a sensitivity
+        if found is None and settings["atmosphere"] == "raw" and column is not columns.HUMIDITY:
+            raise InputError(
+                f"Raw distances cannot be corrected for the atmosphere without their {column.label.lower()}. "
+                f"Add a column “{column.heading}”, or say that the correction was applied.",
+                setting="atmosphere",
+            )
+        values.append(
+            (found is not None, np.full(sum(map(len, readings)), standard) if found is None else found)
+        )
+    (has_temperature, temperature), (has_pressure, pressure), (has_humidity, humidity) = values
+    if settings["atmosphere"] == "raw":
+        if not has_humidity:
+            warnings.append(f"No humidity was recorded: {_ASSUMED_HUMIDITY_PERCENT:.0f} % was assumed.")
+        elif humidity.max() <= 1:
+            warnings.append(
+                "Every humidity is 1 % or less. If they are fractions, write them as percentages."
+            )
+    return Weather(temperature, pressure, humidity), has_temperature and has_pressure, has_humidity

@@ -1,0 +1,173 @@
+"""One instrument's survey of a baseline, ready to adjust."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from calibration.adjustment.covariance import Array
+from fieldwork.readers.errors import InputError
+
+from ..declaration import Inputs, Parameter
+from ..formatting import listing
+from ..settings import Settings
+from .atmosphere import sensitivities_ppm
+from .layout import gross_misfit_m, order_marks
+from .lines import Lines, collect_lines, distance_of
+from .reduction import Reduction, reduce_lines
+from .settings import CONSTANT, SCALE
+from .weights import line_budget_m
+
+# A humidity that nobody recorded is anywhere from 10 to 100 %.
+_UNRECORDED_HUMIDITY_SD_PERCENT = 26.0
+_STRAY_READING_SIGMAS = 6
+
+
+@dataclass(frozen=True)
+class Survey:
+    lines: Lines
+    order: list[str]
+    reduction: Reduction
+    budget_m: dict[str, Array]
+    settings: Settings
+
+    @property
+    def length_m(self) -> Array:
+        return self.reduction.length_m
+
+    @property
+    def variances_m2(self) -> Array:
+        return np.sum([part**2 for part in self.budget_m.values()], axis=0)
+
+    def incidence(self, marks: Sequence[str]) -> Array:
+        """`A`: each line as its far mark less its near one."""
+        rank, column = ({mark: i for i, mark in enumerate(names)} for names in (self.order, marks))
+        matrix = np.zeros((len(self.length_m), len(marks)))
+        for row, pair in enumerate(self.lines.ends):
+            near, far = sorted(pair, key=rank.__getitem__)
+            matrix[row, column[near]], matrix[row, column[far]] = -1, 1
+        return matrix
+
+    def terms(self, parameters: Sequence[Parameter], length_m: Array | None = None) -> Array:
+        """What one unit of each parameter adds to each line."""
+        phases = None
+        if unit_length_m := self.settings["unit_length_m"]:
+            phases = 2 * np.pi * self.lines.measured_m / unit_length_m
+        return correction_terms(parameters, self.length_m if length_m is None else length_m, phases)
+
+    def shared_errors_m(self) -> dict[str, Array]:
+        """What one deviation of each weather sensor's error does to every line."""
+        settings, lines = self.settings, self.lines
+        per_c, per_hpa, per_percent = sensitivities_ppm(lines.weather, settings["wavelength_um"])
+        humidity_sd = settings["hygrometer_sd_percent"]
+        if settings["atmosphere"] == "raw" and not lines.has_humidity:
+            humidity_sd = _UNRECORDED_HUMIDITY_SD_PERCENT
+        effects_ppm = {
+            "Thermometer": per_c * settings["thermometer_sd_c"],
+            "Barometer": per_hpa * settings["barometer_sd_hpa"],
+            "Hygrometer": per_percent * humidity_sd,
+        }
+        return {name: ppm * self.length_m * 1e-6 for name, ppm in effects_ppm.items()}
+
+    def describe(self, prefix: str = "line") -> list[dict[str, Any]]:
+        return [
+            {
+                "label": f"{prefix} {self.lines.name(i)}",
+                "from": start,
+                "to": end,
+                "readings": len(self.lines.readings[i]),
+                "measured_m": self.lines.measured_m[i],
+                "atmosphere_mm": self.lines.atmosphere_m[i] * 1e3,
+                "reduced_m": self.length_m[i],
+            }
+            for i, (start, end) in enumerate(self.lines.ends)
+        ]
+
+
+def correction_terms(parameters: Sequence[Parameter], length_m: Array, phases: Array | None) -> Array:
+    columns = []
+    for parameter in parameters:
+        if parameter in (CONSTANT, SCALE):
+            columns.append(length_m if parameter == SCALE else np.ones(len(length_m)))
+        elif phases is None:
+            raise InputError("Cyclic terms need the instrument's unit length.", setting="unit_length_m")
+        else:
+            _, wave, order = parameter.name.split("_")
+            columns.append({"sin": np.sin, "cos": np.cos}[wave](int(order) * phases))
+    return np.array(columns).reshape(len(parameters), len(length_m)).T
+
+
+def prepare_survey(inputs: Inputs, warnings: list[str], *, surveys_field: bool = False) -> Survey:
+    """Correct, average, reduce and weight the readings. `surveys_field` distrusts the field's old values."""
+    lines = collect_lines(inputs, warnings)
+    _refuse_strangers(lines, inputs, warnings)
+    order = order_marks(lines, inputs.field)
+    reduction = reduce_lines(lines, order, inputs, warnings, prefer_directions=surveys_field)
+    survey = Survey(
+        lines, order, reduction, line_budget_m(lines, reduction, inputs.settings), inputs.settings
+    )
+    _compare_with_field(survey, inputs)
+    _compare_repeats(survey, warnings)
+    return survey
+
+
+def _refuse_strangers(lines: Lines, inputs: Inputs, warnings: list[str]) -> None:
+    """A mark that the field lacks is a slip of the pen, unless several lines bear it out."""
+    if not inputs.field:
+        return
+    listed = [mark.name for mark in inputs.field.marks]
+    strangers = [mark for mark in lines.marks if mark not in listed]
+    partial_field = all(mark.height_m is None and mark.offset_m is None for mark in inputs.field.marks)
+    for mark in strangers:
+        using = [i for i, pair in enumerate(lines.ends) if mark in pair]
+        if len(using) < 2 or not partial_field or len(strangers) == len(lines.marks):
+            raise InputError.at(
+                lines.readings[using[0]][0],
+                "From" if lines.ends[using[0]][0] == mark else "To",
+                f"The field has no mark “{mark}”; its marks are {listing(listed, 12)}. "
+                "Correct the name, or choose the right field.",
+            )
+    if strangers:
+        warnings.append(f"The field does not list {listing(strangers)}: placed by these readings alone.")
+
+
+def _compare_with_field(survey: Survey, inputs: Inputs) -> None:
+    certified = (
+        {m.name: m.distance_m for m in inputs.field.marks if m.distance_m is not None} if inputs.field else {}
+    )
+    for index, (start, end) in enumerate(survey.lines.ends):
+        if start in certified and end in certified:
+            certified_m = abs(certified[end] - certified[start])
+            reduction_m = survey.length_m[index] - survey.lines.measured_m[index]
+            for reading in survey.lines.readings[index]:
+                if abs(distance_of(reading) + reduction_m - certified_m) > gross_misfit_m(certified_m):
+                    raise InputError.at(
+                        reading,
+                        "Distance",
+                        f"You entered {distance_of(reading):.4f} m for {survey.lines.name(index)}, which is "
+                        f"certified as {certified_m:.4f} m. Check the marks, and that the distance is in metres.",
+                    )
+
+
+def _compare_repeats(survey: Survey, warnings: list[str]) -> None:
+    """Averaging would dilute a slip in one reading, so it is named before that."""
+    lines = survey.lines
+    # The budget learns its repeatability from these very readings, so a slip must not set its own limit.
+    others = [part**2 for name, part in survey.budget_m.items() if name != "Repeatability"]
+    typical_m = np.nanmedian(lines.repeatability_m) if np.isfinite(lines.repeatability_m).any() else 0
+    limits_m = _STRAY_READING_SIGMAS * np.sqrt(np.sum(others, axis=0) + typical_m**2)
+    for index, readings in enumerate(lines.readings):
+        distances_m = np.array([distance_of(reading) for reading in readings])
+        strays_m = np.abs(distances_m - np.sort(distances_m)[len(readings) // 2])
+        worst = int(strays_m.argmax())
+        if strays_m[worst] > limits_m[index]:
+            finding = InputError.at(
+                readings[worst],
+                "Distance",
+                f"{distances_m[worst]:.4f} m is {strays_m[worst] * 1e3:.1f} mm from the other readings of "
+                f"{lines.name(index)}. Check it, and exclude it if it is wrong.",
+            )
+            if strays_m[worst] > gross_misfit_m(distances_m[worst]):
+                raise finding
+            warnings.append(str(finding))

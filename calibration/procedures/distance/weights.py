@@ -1,0 +1,67 @@
+"""The precision of each line: from the specification, or from a budget by source."""
+
+import math
+
+import numpy as np
+
+from calibration.adjustment.covariance import Array
+from fieldwork.readers.errors import InputError
+
+from ..settings import Settings
+from .atmosphere import sensitivities_ppm
+from .lines import Lines
+from .reduction import Reduction
+
+_ASSUMED_REPEATABILITY_M = 0.3e-3
+# Equal weights are only relative; this size keeps σ̂ readable, as millimetres.
+_NOMINAL_SIGMA_M = 1e-3
+
+
+def weighting(settings: Settings) -> str:
+    specified = settings["sigma_mm"] is not None or settings["sigma_ppm"] is not None
+    return settings["weights"] or ("specification" if specified else "budget")
+
+
+def line_budget_m(lines: Lines, reduction: Reduction, settings: Settings) -> dict[str, Array]:
+    """Each source's standard deviation in each line. They add as squares."""
+    length_m, each = reduction.length_m, np.ones(len(reduction.length_m))
+    method = weighting(settings)
+    if method == "equal":
+        return {"Equal weight": each * _NOMINAL_SIGMA_M}
+    if method != "budget":
+        if not (settings["sigma_mm"] or settings["sigma_ppm"]):
+            raise InputError(
+                "Weights from the specification need a precision above zero.", setting="sigma_mm"
+            )
+        return {
+            "Constant part": each * (settings["sigma_mm"] or 0) * 1e-3,
+            "Part per distance": length_m * (settings["sigma_ppm"] or 0) * 1e-6,
+        }
+    per_c, per_hpa, _ = sensitivities_ppm(lines.weather, settings["wavelength_um"])
+    rise_sd_m = np.hypot(reduction.rise_sd_m, math.sqrt(2) * settings["setup_height_sd_mm"] * 1e-3)
+    return {
+        "Centring": each * math.sqrt(2) * settings["centring_sd_mm"] * 1e-3,
+        "Display step": each * settings["reading_step_mm"] * 1e-3 / math.sqrt(12),
+        "Repeatability": _repeatability_m(lines, settings),
+        "Temperature": np.abs(per_c) * settings["line_temperature_sd_c"] * length_m * 1e-6,
+        "Pressure": np.abs(per_hpa) * settings["line_pressure_sd_hpa"] * length_m * 1e-6,
+        "Heights": rise_sd_m * np.abs(reduction.rise_m) / length_m,
+        "Offsets": reduction.sideways_sd_m * np.abs(reduction.sideways_m) / length_m,
+    }
+
+
+def _repeatability_m(lines: Lines, settings: Settings) -> Array:
+    """A straight line through the lines' own deviations: four readings say little of one line alone.
+
+    It is not divided by √n, because readings taken within seconds share their errors.
+    """
+    length_m, repeated = lines.corrected_m, np.isfinite(lines.repeatability_m)
+    if settings["repeatability_mm"] is not None:
+        return np.full(len(length_m), settings["repeatability_mm"] * 1e-3)
+    if not repeated.any():
+        return np.full(len(length_m), _ASSUMED_REPEATABILITY_M)
+    deviations_m = lines.repeatability_m[repeated]
+    if repeated.sum() < 3 or np.ptp(length_m[repeated]) < 1:
+        return np.full(len(length_m), deviations_m.mean())
+    trend = np.polyval(np.polyfit(length_m[repeated], deviations_m, 1), length_m)
+    return np.clip(trend, deviations_m.min(), deviations_m.max())

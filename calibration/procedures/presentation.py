@@ -1,0 +1,232 @@
+"""A result as headed tables of text. The command line and the pages show the same words and digits."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .formatting import cell, decimals_for, number, with_uncertainty
+
+ResultData = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """`flagged` holds the indices of the rows that need attention."""
+
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+    note: str = ""
+    flagged: frozenset[int] = frozenset()
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`tone` is good, doubtful, bad or neutral."""
+
+    tone: str
+    headline: str
+    details: list[str]
+
+
+def verdicts(result: ResultData) -> list[Verdict]:
+    """Is the instrument within its tolerance, and is the measurement sound?"""
+    verdict = result["verdict"]
+    conformity, summary = verdict["conformity"], [verdict["summary"]] if verdict["summary"] else []
+    if not verdict["sound"]:
+        found = [Verdict("bad", "The measurement is not sound", verdict["problems"])]
+        if conformity:
+            details = [
+                "No verdict is given on a measurement that failed its tests. "
+                f"Taken at face value it reads: {conformity['label'].lower()}."
+            ]
+            found.append(Verdict("neutral", "Tolerance not judged", details))
+        return found
+    found = []
+    if conformity:
+        tone = {"pass": "good", "conditional_pass": "doubtful"}.get(conformity["outcome"], "bad")
+        found.append(Verdict(tone, conformity["label"], [conformity["statement"]]))
+    elif verdict["calibrates"]:
+        found.append(
+            Verdict("neutral", "Tolerance not judged", ["No tolerance was given for this instrument."])
+        )
+    if not result["residuals"]:
+        return [*found, Verdict("neutral", "Not measured here", summary)]
+    return [*found, Verdict("good", "The measurement is sound", [_why_sound(result), *summary])]
+
+
+def _why_sound(result: ResultData) -> str:
+    test = result["tests"].get("global")
+    rejected = sum(entry["rejected"] for entry in result["residuals"] + result["prior_residuals"])
+    suspects = f"{rejected} suspect observation(s) left out" if rejected else "no observation is suspect"
+    if not test:
+        return f"There is no stated precision to test the fit against; {suspects}."
+    return (
+        f"The fit {'is closer than the stated precision' if test['rejected'] else 'passed'}, and {suspects}."
+    )
+
+
+def significance(result: ResultData, name: str) -> str:
+    entry = result["parameters"][name]
+    if entry["group"] in result["tests"]:
+        return (
+            "Significant, as a pair"
+            if result["tests"][entry["group"]]["rejected"]
+            else "Not significant, as a pair"
+        )
+    if not entry["significant"]:
+        return "Not significant"
+    if abs(entry["value"]) < entry["expanded_uncertainty"]:
+        return "Significant in the fit, but within the stated uncertainty"
+    return "Significant"
+
+
+def parameter_table(result: ResultData) -> TextTable:
+    parameters = result["parameters"]
+    with_totals = any(entry["total"] != entry["value"] for entry in parameters.values())
+    rows = []
+    for name, entry in parameters.items():
+        decimals = decimals_for(entry["expanded_uncertainty"])
+        row = [entry["label"], with_uncertainty(entry["value"], entry["expanded_uncertainty"], entry["unit"])]
+        row += [significance(result, name)]
+        row += [f"{number(entry['total'], decimals, signed=True)} {entry['unit']}"] * with_totals
+        row += [number(entry[key], decimals_for(entry[key])) for key in ("uncertainty", "std")]
+        rows.append([*row, number(entry["coverage_factor"], 2), number(entry["dof"], 0)])
+    headings = [
+        "Parameter",
+        "Value ± U (95 %)",
+        "Test",
+        *["Total"] * with_totals,
+        "u",
+        "Fit alone",
+        "k",
+        "Dof",
+    ]
+    note = result["convention"] + " The total adds back what was applied first or set on board." * with_totals
+    corrections = all(entry["is_correction"] for entry in parameters.values())
+    return TextTable("Corrections" if corrections else "Parameters", headings, rows, note)
+
+
+def finding_tables(result: ResultData) -> list[TextTable]:
+    """What was found besides the parameters."""
+    return [table for table in (_quantities(result), _marks(result)) if table.rows]
+
+
+def evidence_tables(result: ResultData) -> list[TextTable]:
+    """What the findings rest on."""
+    own = [
+        TextTable(
+            table["title"],
+            [column["label"] for column in table["columns"]],
+            [
+                [cell(v, c["decimals"]) for v, c in zip(row, table["columns"], strict=True)]
+                for row in table["rows"]
+            ],
+            table["note"],
+        )
+        for table in result["tables"]
+    ]
+    return [table for table in (_tests(result), _residuals(result), _budget(result), *own) if table.rows]
+
+
+def _quantities(result: ResultData) -> TextTable:
+    rows = []
+    for entry in result["quantities"].values():
+        decimals = entry.get("decimals", decimals_for(entry.get("std")))
+        interval = " to ".join(number(limit, decimals) for limit in entry.get("interval", ()))
+        std = number(entry["std"], decimals) if "std" in entry else ""
+        rows.append(
+            [entry["label"], f"{number(entry['value'], decimals)} {entry['unit']}".strip(), std, interval]
+        )
+    statistics = result["statistics"]
+    if "global" in result["tests"]:
+        interval = " to ".join(number(limit, 2) for limit in statistics["sigma0_interval"])
+        rows.append(["σ̂: observed over stated precision", number(statistics["sigma0"], 2), "", interval])
+    if statistics["dof"]:
+        rows.append(["Observations", str(statistics["observations"]), "", ""])
+        rows.append(["Degrees of freedom", str(statistics["dof"]), "", ""])
+    level = 100 * (1 - result["settings"].get("alpha", 0.05))
+    return TextTable("Figures", ["Quantity", "Value", "Deviation", f"{level:g} % interval"], rows)
+
+
+def _marks(result: ResultData) -> TextTable:
+    coordinates = list(dict.fromkeys(name for mark in result["marks"].values() for name in mark))
+    rows = [
+        [mark]
+        + [
+            with_uncertainty(v["value"], v.get("expanded_uncertainty", 2 * v["std"]), v["unit"], signed=False)
+            if (v := values.get(name))
+            else ""
+            for name in coordinates
+        ]
+        for mark, values in result["marks"].items()
+    ]
+    return TextTable("Marks", ["Mark", *(f"{name.capitalize()} ± U (95 %)" for name in coordinates)], rows)
+
+
+def _tests(result: ResultData) -> TextTable:
+    rows = []
+    for test in result["tests"].values():
+        limits = [limit for limit in (test["lower_critical"], test["critical"]) if limit is not None]
+        dof = ", ".join("∞" if dof is None else f"{dof:.4g}" for dof in test["dof"])
+        statistic = "∞" if test["statistic"] is None else number(test["statistic"], 2)
+        rows.append(
+            [
+                test["label"],
+                f"{test['distribution']}{f'({dof})' if dof else ''} = {statistic}",
+                " to ".join(number(limit, 2) for limit in limits),
+                "< 0.001" if test["p_value"] < 0.001 else number(test["p_value"], 3),
+                test["verdict"],
+            ]
+        )
+    return TextTable("Tests", ["Test", "Statistic", "Limit", "p", "Verdict"], rows)
+
+
+def _residuals(result: ResultData) -> TextTable:
+    entries = result["residuals"] + result["prior_residuals"]
+    unit = f" ({entries[0]['unit']})" if entries and entries[0]["unit"] else ""
+    rows = []
+    for entry in entries:
+        decimals = decimals_for(entry["sigma"])
+        remarks = (("rejected", "suspect, left out"), ("outlier", "suspect"), ("uncontrolled", "not checked"))
+        rows.append(
+            [
+                entry["label"][0].upper() + entry["label"][1:],
+                number(entry["residual"], decimals, signed=True),
+                number(entry["sigma"], decimals),
+                number(entry["redundancy"], 2),
+                number(entry["detectable_blunder"], decimals),
+                "–" if entry["statistic"] is None else f"{entry['test']} = {number(entry['statistic'], 2)}",
+                next((remark for key, remark in remarks if entry[key]), ""),
+            ]
+        )
+    return TextTable(
+        "Residuals",
+        [
+            "Observation",
+            f"Residual{unit}",
+            f"σ{unit}",
+            "Redundancy",
+            f"Detectable blunder{unit}",
+            "Statistic",
+            "",
+        ],
+        rows,
+        "A residual is adjusted minus observed. Redundancy is the share of an error that shows in it.",
+        frozenset(i for i, entry in enumerate(entries) if entry["outlier"]),
+    )
+
+
+def _budget(result: ResultData) -> TextTable:
+    entries = list(result["parameters"].values())
+    sources = list(entries[0]["budget"]) if entries else []
+    rows = [
+        [name, *(number(e["budget"][name], decimals_for(e["uncertainty"])) for e in entries)]
+        for name in sources
+    ]
+    total = ["Together: u", *(number(e["uncertainty"], decimals_for(e["uncertainty"])) for e in entries)]
+    return TextTable(
+        "Stated uncertainty, by source",
+        ["Source", *(f"{entry['label']} ({entry['unit']})" for entry in entries)],
+        [*rows, total] if len(rows) > 1 else [],
+        "Standard uncertainties; they add as squares. Measuring again would reduce only the scatter.",
+    )

@@ -1,0 +1,114 @@
+"""A series' readings as arrays: values, weights and times."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration.adjustment.covariance import Array
+from fieldwork.readers.errors import InputError, quote
+from fieldwork.readers.table import Row
+
+from ..declaration import Inputs
+
+SECONDS_IN = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": 86400.0, "year": 365.25 * 86400}
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A reading's variance is `cofactors` times that of unit weight, which is `sigma`² where known."""
+
+    rows: list[Row]
+    values: Array
+    cofactors: Array
+    sigma: float | None
+    times: Array
+    unit: str
+    time_unit: str
+
+    @property
+    def step(self) -> float:
+        """The last decimal place in which the readings differ from round numbers."""
+        for decimals in range(13):
+            if np.allclose(self.values, self.values.round(decimals), rtol=1e-14, atol=0):
+                return 10.0**-decimals
+        return 0.0
+
+
+def collect_readings(inputs: Inputs) -> Readings:
+    rows, settings = inputs.used_rows, inputs.settings
+    values = column(rows, "value", "Value")
+    if values is None or len(values) < 2:
+        raise InputError(
+            "A series needs at least two readings to show a precision.", file=rows[0].get("file", "")
+        )
+    unit = one_unit(rows, "value", "deviation")
+    deviations, weights = column(rows, "deviation", "Standard deviation"), column(rows, "weight", "Weight")
+    if deviations is not None and (weights is not None or settings["sigma"]):
+        raise InputError("The readings have their own deviations. Leave out the weights and the precision.")
+    if deviations is None:
+        cofactors, sigma = np.ones(len(values)) if weights is None else 1 / weights, settings["sigma"]
+    else:
+        # Unit weight goes to a reading of the mean weight, so that m reads as a typical deviation.
+        sigma = float(np.mean(deviations**-2.0) ** -0.5)
+        cofactors = (deviations / sigma) ** 2
+    times, time_unit = _times(inputs)
+    return Readings(rows, values, cofactors, sigma, times, settings["unit"] or unit, time_unit)
+
+
+def column(rows: list[Row], key: str, label: str) -> Array | None:
+    """A column that is filled in every row, or None if it is in none."""
+    if not any(key in row for row in rows):
+        return None
+    for row in rows:
+        if key not in row:
+            raise InputError.at(row, label, "The cell is empty, while others are not. Fill it in.")
+    return np.array([row[key] for row in rows])
+
+
+def one_unit(rows: list[Row], *keys: str) -> str:
+    """The unit of these columns. Readings in different units would be averaged as if they were not."""
+    first = rows[0].get(f"{keys[0]}_unit", "")
+    for row in rows:
+        for key in keys:
+            unit = row.get(f"{key}_unit", "" if key == keys[0] else first)
+            if unit != first:
+                seen = " and ".join(quote(u) if u else "no unit" for u in (first, unit))
+                raise InputError.at(row, key.capitalize(), f"The series mixes {seen}. Write it in one unit.")
+    return first
+
+
+def _times(inputs: Inputs) -> tuple[Array, str]:
+    rows, wanted = inputs.used_rows, inputs.settings["time_unit"]
+    if column(rows, "time", "Time") is None and column(rows, "date", "Date") is None:
+        # An excluded reading still took its turn.
+        return np.array(
+            [i for i, row in enumerate(inputs.rows, 1) if "excluded" not in row], float
+        ), "reading"
+    moments = [_moment(row) for row in rows]
+    for row, moment in zip(rows, moments, strict=True):
+        if _form(moment) != _form(moments[0]):
+            raise InputError.at(row, "Time", "The times are written in different ways. Keep to one.")
+    if isinstance(moments[0], float):
+        return np.array(moments), one_unit(rows, "time") or wanted or "unit of time"
+    stamps = [dt.datetime.combine(dt.date.min, m) if isinstance(m, dt.time) else m for m in moments]
+    seconds = np.array([(stamp - stamps[0]).total_seconds() for stamp in stamps])  # type: ignore[operator]
+    if isinstance(moments[0], dt.time) and (np.diff(seconds) < -12 * 3600).any():
+        row = rows[int(np.diff(seconds).argmin()) + 1]
+        raise InputError.at(row, "Time", "The clock seems to pass midnight here. Add the dates.")
+    unit = wanted or ("day" if np.ptp(seconds) > 3 * SECONDS_IN["day"] else "hour")
+    return seconds / SECONDS_IN[unit], unit
+
+
+def _moment(row: Row) -> float | dt.time | dt.datetime:
+    date, time = row.get("date"), row.get("time")
+    if isinstance(date, float):
+        raise InputError.at(row, "Date", f"{date:g} is not a date. Write it like 2024-03-31.")
+    if isinstance(time, str) and "T" not in time:
+        return dt.datetime.fromisoformat(f"{date[:10]}T{time}") if date else dt.time.fromisoformat(time)
+    moment = row.get("time", date)
+    return dt.datetime.fromisoformat(moment) if isinstance(moment, str) else float(moment)
+
+
+def _form(moment: float | dt.time | dt.datetime) -> tuple[type, bool]:
+    return type(moment), getattr(moment, "tzinfo", None) is None

@@ -1,0 +1,174 @@
+"""The one shape of result that every procedure returns."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from calibration.adjustment.distributions import coverage_factor
+from calibration.adjustment.hypotheses import Outcome
+from calibration.adjustment.uncertainty import Budget
+
+from .declaration import Inputs, Parameter, Procedure
+
+# JSON has no infinity, and beyond this k no longer changes in its third decimal.
+_MOST_DOF = 10_000.0
+
+
+@dataclass
+class Result:
+    """Collects a procedure's findings, in the units that people read.
+
+    `problems` make the measurement unsound; `warnings` qualify it. `calibrates` is set when the
+    result stands as the instrument's calibration, and so sets its due date.
+    """
+
+    parameters: dict[str, dict[str, Any]] = field(default_factory=dict)
+    covariance: dict[str, Any] = field(default_factory=lambda: {"names": [], "matrix": []})
+    marks: dict[str, dict[str, Any]] = field(default_factory=dict)
+    quantities: dict[str, dict[str, Any]] = field(default_factory=dict)
+    statistics: dict[str, Any] = field(default_factory=dict)
+    tests: dict[str, dict[str, Any]] = field(default_factory=dict)
+    residuals: list[dict[str, Any]] = field(default_factory=list)
+    prior_residuals: list[dict[str, Any]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    tables: list[dict[str, Any]] = field(default_factory=list)
+    plots: list[dict[str, Any]] = field(default_factory=list)
+    conformity: dict[str, Any] | None = None
+    field_values: dict[str, Any] | None = None
+    summary: str = ""
+    convention: str = ""
+    calibrates: bool = False
+
+    def add_parameters(self, parameters: Sequence[Parameter], values: ArrayLike, budget: Budget) -> None:
+        """Values with their stated uncertainty and its sources. `budget` is in SI units."""
+        if not parameters:
+            return
+        factors = np.array([parameter.factor for parameter in parameters])
+        to_units = np.diag(factors)
+        for parameter, value, uncertainty, dof, variances in zip(
+            parameters,
+            np.asarray(values) * factors,
+            *budget.combine(to_units),
+            budget.variances(to_units).T,
+            strict=True,
+        ):
+            self.parameters[parameter.name] = {
+                "label": parameter.label,
+                "value": value,
+                "std": uncertainty,
+                **stated(uncertainty, dof),
+                "unit": parameter.unit,
+                "significant": None,
+                "group": parameter.group,
+                "is_correction": parameter.is_correction,
+                "applied": 0.0,
+                "onboard": 0.0,
+                "total": value,
+                "budget": {s.name: math.sqrt(v) for s, v in zip(budget.sources, variances, strict=True)},
+            }
+        names = [parameter.name for parameter in parameters]
+        self.covariance = {"names": names, "matrix": budget.covariance * np.outer(factors, factors)}
+
+    def add_back(self, name: str, *, applied: float, onboard: float) -> None:
+        """Count in what was applied beforehand or set on board, so that it cannot hide a drift."""
+        if entry := self.parameters.get(name):
+            entry.update(applied=applied, onboard=onboard, total=entry["value"] + applied + onboard)
+
+    def add_quantity(self, name: str, label: str, value: float, unit: str = "", **more: Any) -> None:
+        self.quantities[name] = {"label": label, "value": value, "unit": unit, **more}
+
+    def add_test(self, name: str, label: str, outcome: Outcome, *, kept: str, rejected: str) -> None:
+        """`kept` and `rejected` are the verdicts in plain words."""
+        self.tests[name] = {
+            "label": label,
+            "distribution": outcome.distribution,
+            "statistic": outcome.statistic,
+            "dof": outcome.dof,
+            "critical": outcome.critical,
+            "lower_critical": outcome.lower_critical,
+            "p_value": outcome.p_value,
+            "alpha": outcome.alpha,
+            "rejected": outcome.rejected,
+            "verdict": rejected if outcome.rejected else kept,
+        }
+
+    def add_table(
+        self, title: str, columns: Sequence[tuple[str, int | None]], rows: Any, note: str = ""
+    ) -> None:
+        """`columns` are (heading, decimals)."""
+        headings = [{"label": label, "decimals": decimals} for label, decimals in columns]
+        self.tables.append({"title": title, "columns": headings, "rows": list(rows), "note": note})
+
+    def add_plot(
+        self, title: str, x_label: str, y_label: str, *series: dict[str, Any], note: str = ""
+    ) -> None:
+        drawn = [one for one in series if len(one["x"])]
+        self.plots.append(
+            {"title": title, "x_label": x_label, "y_label": y_label, "series": drawn, "note": note}
+        )
+
+    def to_json(self, procedure: Procedure, inputs: Inputs) -> dict[str, Any]:
+        excluded = len(inputs.rows) - len(inputs.used_rows)
+        return _plain(
+            {
+                "procedure": procedure.name,
+                "verdict": {
+                    "sound": not self.problems,
+                    "problems": self.problems,
+                    "summary": self.summary,
+                    "conformity": self.conformity,
+                    "calibrates": self.calibrates,
+                },
+                "convention": self.convention,
+                "parameters": self.parameters,
+                "covariance": self.covariance,
+                "marks": self.marks,
+                "quantities": self.quantities,
+                "statistics": self.statistics | {"readings": len(inputs.used_rows), "excluded": excluded},
+                "tests": self.tests,
+                "residuals": self.residuals,
+                "prior_residuals": self.prior_residuals,
+                "warnings": [*self.warnings, *inputs.notes],
+                "tables": self.tables,
+                "plots": self.plots,
+                "field": self.field_values,
+                "settings": {key: value for key, value in inputs.settings.items() if value is not None},
+            }
+        )
+
+
+def stated(uncertainty: float, dof: float) -> dict[str, float]:
+    """A standard uncertainty with its 95 % expansion."""
+    k = coverage_factor(dof)
+    return {
+        "uncertainty": uncertainty,
+        "dof": min(dof, _MOST_DOF),
+        "coverage_factor": k,
+        "expanded_uncertainty": k * uncertainty,
+    }
+
+
+def series(kind: str, name: str, x: ArrayLike, y: ArrayLike, **more: Any) -> dict[str, Any]:
+    """One trace of a plot: `points`, `suspects`, `line`, `limit` or `band`.
+
+    `spread` is the half-width of error bars or of the band; `labels` name the points.
+    """
+    return {"kind": kind, "name": name, "x": np.asarray(x), "y": np.asarray(y), **more}
+
+
+def _plain(data: Any) -> Any:
+    """Python's own types, with None for what is not a finite number."""
+    if isinstance(data, float):
+        return float(data) if math.isfinite(data) else None
+    if isinstance(data, dict):
+        return {key: _plain(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_plain(value) for value in data]
+    if isinstance(data, np.ndarray | np.generic):
+        return _plain(data.tolist())
+    return data

@@ -1,0 +1,210 @@
+"""How a setting is declared and checked, and the settings that procedures share."""
+
+import difflib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+from fieldwork.readers.errors import InputError, quote
+from fieldwork.readers.options import ReadOptions
+
+Settings = Mapping[str, Any]
+
+_SWITCHES = {
+    "true": True,
+    "yes": True,
+    "1": True,
+    "on": True,
+    "false": False,
+    "no": False,
+    "0": False,
+    "off": False,
+}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One choice that a procedure offers. Forms, `--help`, the API and the docs all come from this.
+
+    A setting with no `section` is shown to everyone; the others are folded away under that title.
+    `needs` names the columns without which the question does not arise.
+    """
+
+    key: str
+    label: str
+    kind: Literal["number", "integer", "switch", "choice", "choices", "text"] = "number"
+    default: Any = None
+    help: str = ""
+    choices: Mapping[str, str] = field(default_factory=dict, hash=False)
+    limits: tuple[float, float] = (-1e12, 1e12)
+    section: str = ""
+    needs: tuple[str, ...] = ()
+
+    @property
+    def placeholder(self) -> str:
+        """What may follow `KEY=`."""
+        if self.choices:
+            return ("," if self.kind == "choices" else "|").join(self.choices)
+        return "true|false" if self.kind == "switch" else self.kind.upper()
+
+    @property
+    def default_text(self) -> str:
+        return "" if self.default is None else as_text(self.default)
+
+    def parse(self, given: Any) -> Any:
+        """The value that text, or a JSON value, means."""
+        if self.kind == "choices":
+            parts = given if isinstance(given, list | tuple) else str(given).split(",")
+            chosen = {self._choice(part) for part in parts}
+            return [choice for choice in self.choices if choice in chosen]
+        if self.kind == "choice":
+            return self._choice(given)
+        text = str(given).strip()
+        if self.kind == "text":
+            if len(text) > 2000 or not text.replace("\r", "").replace("\n", "").isprintable():
+                raise self._refusal(given, "plain text of at most 2,000 characters")
+            return text
+        if self.kind == "switch":
+            if text.lower() not in _SWITCHES:
+                raise self._refusal(given, "true or false")
+            return _SWITCHES[text.lower()]
+        try:
+            number = float(text)
+        except ValueError:
+            number = math.nan
+        whole = self.kind == "integer"
+        if not self.limits[0] <= number <= self.limits[1] or (whole and not number.is_integer()):
+            span = f" from {self.limits[0]:.10g} to {self.limits[1]:.10g}" if self.limits[1] < 1e12 else ""
+            raise self._refusal(given, f"a {'whole ' * whole}number{span}")
+        return int(number) if whole else number
+
+    def _choice(self, given: Any) -> str:
+        for choice in self.choices:
+            if choice.casefold() == str(given).strip().casefold():
+                return choice
+        raise self._refusal(given, f"one of {', '.join(self.choices)}")
+
+    def _refusal(self, given: Any, wanted: str) -> InputError:
+        return InputError(f"{self.key} is {quote(given)}. It must be {wanted}.", setting=self.key)
+
+
+def as_text(value: Any) -> str:
+    """A setting's value as `--set` takes it."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, list):
+        return ",".join(value)
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def resolve(declared: Sequence[Setting], given: Settings) -> dict[str, Any]:
+    """Every declared setting, checked or at its default. An unknown name is refused, never ignored."""
+    by_key = {setting.key: setting for setting in declared}
+    for key in given:
+        if key not in by_key:
+            near = difflib.get_close_matches(str(key), by_key, n=1)
+            remedy = f"Did you mean {near[0]}?" if near else f"The settings are: {', '.join(by_key)}."
+            raise InputError(f"There is no setting {quote(key)}. {remedy}")
+    return {
+        key: setting.default if given.get(key) in (None, "", []) else setting.parse(given[key])
+        for key, setting in by_key.items()
+    }
+
+
+def read_options(settings: Settings) -> ReadOptions:
+    return ReadOptions(**{option.name: settings.get(option.name) or "" for option in fields(ReadOptions)})
+
+
+FILE_SECTION = "Reading the file"
+FILE_SETTINGS = (
+    Setting(
+        "decimal",
+        "Decimal mark",
+        "choice",
+        help="Asked only when numbers such as 1,234 can be read in two ways.",
+        choices={"point": "Point: 1234.5", "comma": "Comma: 1234,5"},
+        section=FILE_SECTION,
+    ),
+    Setting(
+        "date_order",
+        "Order of dates",
+        "choice",
+        help="Asked only when dates such as 03/04/2024 can be read in two ways.",
+        choices={"day-first": "Day first", "month-first": "Month first"},
+        section=FILE_SECTION,
+    ),
+    Setting(
+        "angle_unit",
+        "Unit of angles",
+        "choice",
+        help="For a column of angles whose heading names no unit.",
+        choices={"deg": "Decimal degrees", "gon": "Gon", "dms": "Degrees, as D.MMSS", "rad": "Radians"},
+        section=FILE_SECTION,
+    ),
+    Setting(
+        "encoding",
+        "Encoding",
+        "text",
+        help="Of a file that is not Unicode: cp1250, say.",
+        section=FILE_SECTION,
+    ),
+    Setting("sheet", "Sheet", "text", help="Of a workbook that holds several tables.", section=FILE_SECTION),
+)
+
+TEST_SECTION = "Statistical tests"
+ALPHA = Setting(
+    "alpha",
+    "Significance level α",
+    default=0.05,
+    help="Of every test but the one for blunders.",
+    limits=(1e-6, 0.5),
+    section=TEST_SECTION,
+)
+BLUNDER_LEVELS = (
+    Setting(
+        "alpha0",
+        "Level α₀ for blunders",
+        default=0.001,
+        help="The chance that a good observation is called suspect; 0.01 for precise work.",
+        limits=(1e-9, 0.2),
+        section=TEST_SECTION,
+    ),
+    Setting(
+        "power",
+        "Power",
+        default=0.8,
+        help="The chance of finding a blunder of the size that is called detectable.",
+        limits=(0.5, 0.9999),
+        section=TEST_SECTION,
+    ),
+)
+TEST_SETTINGS = (
+    ALPHA,
+    *BLUNDER_LEVELS,
+    Setting(
+        "outlier_test",
+        "Test for blunders",
+        "choice",
+        "auto",
+        "Automatic: the w-test when you gave the precision and the fit agrees with it, else the t-test.",
+        {"auto": "Automatic", "w": "w-test (stated precision)", "t": "t-test (observed precision)"},
+        section=TEST_SECTION,
+    ),
+    Setting(
+        "outliers",
+        "Suspect observations",
+        "choice",
+        "flag",
+        choices={"flag": "Flag them and keep them", "reject": "Leave them out of the adjustment"},
+        section=TEST_SECTION,
+    ),
+    Setting(
+        "scale_covariance",
+        "Scale deviations by σ̂",
+        "switch",
+        True,
+        "Off: deviations follow from the stated precision, whatever the residuals show.",
+        section=TEST_SECTION,
+    ),
+)

@@ -1,0 +1,1 @@
+"""Calibration fields, campaigns and observation sessions."""

@@ -1,0 +1,84 @@
+"""A cell becomes the value that its column means."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from . import limits
+from .columns import Found
+from .errors import InputError, quote
+from .numbers import NumberStyle, packed_seconds, sexagesimal_seconds
+from .options import ReadOptions
+from .times import DateStyle
+from .units import convert, symbol
+
+_NO = {"no", "n", "false", "0", "0.0", "-"}
+_YES = {"yes", "y", "true", "1", "1.0", "x"}
+
+
+class CellReader:
+    """Reads the cells of one table, in the style that the table as a whole shows."""
+
+    def __init__(
+        self, rows: Sequence[Sequence[Any]], found: Sequence[Found], options: ReadOptions, separator: str
+    ) -> None:
+        numeric = [i for i, f in enumerate(found) if f.column.kind in ("number", "reading", "angle", "time")]
+        timed = [i for i, f in enumerate(found) if f.column.kind == "time"]
+        cells = (row[i] for row in rows for i in numeric)
+        self._numbers = NumberStyle(cells, decimal=options.decimal, separator=separator)
+        self._dates = DateStyle((row[i] for row in rows for i in timed), date_order=options.date_order)
+        self._angle_unit = options.angle_unit
+
+    def read(self, cell: Any, found: Found) -> dict[str, Any]:
+        """The cell's value under its column's key, and its unit where the column has none of its own."""
+        column, unit = found.column, found.unit
+        value: Any
+        match column.kind:
+            case "name":
+                # Spreadsheets turn pillar 1 into 1.0.
+                value = re.sub(r"^(\d+)[.,]0+$", r"\1", _text(cell, limits.NAME_LENGTH))
+            case "text":
+                value = _text(cell, limits.TEXT_LENGTH)
+            case "flag":
+                value = _text(cell, limits.TEXT_LENGTH)
+                if value.casefold() in _NO:
+                    return {}
+                value = "Marked in the file" if value.casefold() in _YES else value
+            case "time":
+                value = self._dates.read(cell) or self._numbers.read(cell)
+            case "reading":
+                value = sexagesimal_seconds(cell)
+                if value is None and unit.casefold() == "dms":
+                    value = packed_seconds(self._numbers.read(cell))
+                value, unit = (self._numbers.read(cell), unit) if value is None else (value, "arcsec")
+            case "angle":
+                value = self._angle_rad(cell, unit or self._angle_unit)
+            case "number":
+                value = convert(self._numbers.read(cell), unit or column.unit, column.unit)
+        if isinstance(value, float) and not column.limits[0] <= value <= column.limits[1]:
+            span = f"{column.limits[0]:g} to {column.limits[1]:g} {symbol(column.unit)}".strip()
+            raise InputError(
+                f"{quote(cell)} is outside {span}. Correct the cell, or name its unit in the heading."
+            )
+        if unit and column.kind in ("reading", "time"):
+            return {column.key: value, f"{column.key}_unit": unit}
+        return {column.key: value}
+
+    def _angle_rad(self, cell: Any, unit: str) -> float:
+        seconds = sexagesimal_seconds(cell)
+        if seconds is None:
+            number = self._numbers.read(cell)
+            if not unit:
+                problem = f"{quote(cell)} could be in degrees or in gon. Say which unit the angles have."
+                raise InputError(problem, setting="angle_unit")
+            if unit != "dms":
+                return convert(number, unit, "rad")
+            seconds = packed_seconds(number)
+        return convert(seconds / 3600, "deg", "rad")
+
+
+def _text(cell: Any, longest: int) -> str:
+    text = " ".join(str(cell).split())
+    if len(text) > longest:
+        raise InputError(f"{quote(text)} is longer than {longest} characters. Shorten it.")
+    return text

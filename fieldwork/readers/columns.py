@@ -1,0 +1,104 @@
+"""What a table's columns mean, and the headings by which people know them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+from .errors import InputError, quote
+from .units import find_unit, symbol, words
+
+Kind = Literal["name", "text", "number", "reading", "angle", "time", "flag"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """One meaning. Values are converted to `unit`; a `reading` keeps whatever unit it came in.
+
+    `stands_for` names a required column that this one may replace. `alias_units` gives the unit
+    that a heading implies without saying so.
+    """
+
+    key: str
+    label: str
+    kind: Kind = "number"
+    unit: str = ""
+    aliases: tuple[str, ...] = ()
+    required: bool = False
+    stands_for: str = ""
+    limits: tuple[float, float] = (-1e100, 1e100)
+    alias_units: Mapping[str, str] = field(default_factory=dict, hash=False)
+
+    @property
+    def heading(self) -> str:
+        """The heading of a blank sheet; reading it back gives this column."""
+        unit = "deg" if self.kind == "angle" else symbol(self.unit)
+        return f"{self.label} ({unit})" if unit else self.label
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        bare = self.key.removesuffix(f"_{self.unit}")
+        names = dict.fromkeys((bare, self.label, *self.aliases), "") | dict(self.alias_units)
+        return {"".join(words(name)): unit for name, unit in names.items()}
+
+    def match(self, heading: str) -> str | None:
+        """The unit that the heading names, empty if it names none; None if it is another column's."""
+        parts = words(heading)
+        if "".join(parts) in self._names:
+            return self._names["".join(parts)]
+        if self.kind in ("reading", "time"):
+            bracketed = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]{1,20})[)\]]\s*", heading)
+            if bracketed and "".join(words(bracketed[1])) in self._names:
+                return bracketed[2].strip()
+        for cut in range(max(1, len(parts) - 2), len(parts)):
+            if "".join(parts[:cut]) in self._names and (unit := self.unit_from(" ".join(parts[cut:]))):
+                return unit
+        return None
+
+    def unit_from(self, text: str) -> str | None:
+        if self.kind not in ("reading", "time"):
+            return find_unit(text, self.unit) if self.unit else None
+        unit = find_unit(text)
+        return symbol(unit) if unit else _OWN_UNITS.get("".join(words(text)))
+
+
+_OWN_UNITS = {unit.lower(): unit for unit in ("mgon", "arcsec", "mGal", "s", "sec", "min", "h", "d", "days")}
+
+
+@dataclass(frozen=True)
+class Found:
+    """A column as one table has it."""
+
+    column: Column
+    index: int
+    heading: str
+    unit: str
+
+
+def match_headings(cells: Sequence[Any], columns: Sequence[Column]) -> list[Found]:
+    found = []
+    for index, cell in enumerate(cells):
+        if isinstance(cell, str) and 0 < len(cell) < 100:
+            matches = ((column, column.match(cell)) for column in columns)
+            column, unit = next(((c, u) for c, u in matches if u is not None), (None, None))
+            if column and unit is not None:
+                found.append(Found(column, index, cell.strip(), unit))
+    return found
+
+
+def missing_columns(found: Sequence[Found], columns: Sequence[Column]) -> list[Column]:
+    present = {f.column.key for f in found} | {f.column.stands_for for f in found}
+    return [column for column in columns if column.required and column.key not in present]
+
+
+def refuse_repeats(found: Sequence[Found], row: int) -> None:
+    seen: dict[str, Found] = {}
+    for this in found:
+        first = seen.setdefault(this.column.key, this)
+        if first is not this:
+            raise InputError(
+                f"{quote(first.heading)} and {quote(this.heading)} both mean “{this.column.label}”. "
+                "Remove or rename one of them.",
+                row=row,
+            )

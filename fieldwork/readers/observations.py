@@ -1,0 +1,141 @@
+"""The columns of observation tables, and what a file of them holds."""
+
+from dataclasses import replace
+from typing import Any
+
+from .columns import Column
+from .errors import InputError
+from .options import ReadOptions
+from .table import read_table
+
+
+def _ends(*prefixes: str) -> tuple[str, ...]:
+    nouns = ("", "pillar", "mark", "point", "station", "pier", "stn")
+    return tuple(f"{prefix} {noun}" for prefix in prefixes for noun in nouns)
+
+
+FROM_MARK = Column(
+    "from_mark", "From", "name", aliases=(*_ends("from", "at"), "station", "stn"), required=True
+)
+TO_MARK = Column("to_mark", "To", "name", aliases=(*_ends("to", "target"), "foresight"), required=True)
+DISTANCE = Column(
+    "distance_m",
+    "Slope distance",
+    unit="m",
+    aliases=(
+        "dist",
+        "slope dist",
+        "slope",
+        "measured distance",
+        "observed distance",
+        "raw slope dist",
+        "length",
+    ),
+    alias_units={"sd": "m"},
+    required=True,
+    limits=(0.01, 100_000),
+)
+HORIZONTAL_DISTANCE = replace(
+    DISTANCE,
+    key="horizontal_distance_m",
+    label="Horizontal distance",
+    aliases=("hd", "horizontal dist", "horiz distance", "hor dist", "hz dist"),
+    alias_units={},
+    required=False,
+    stands_for=DISTANCE.key,
+)
+INSTRUMENT_HEIGHT = Column(
+    "instrument_height_m",
+    "Instrument height",
+    unit="m",
+    aliases=("height of instrument", "hi", "ih", "inst height", "inst ht"),
+    limits=(-5, 10),
+)
+TARGET_HEIGHT = Column(
+    "target_height_m",
+    "Target height",
+    unit="m",
+    aliases=("height of target", "ht", "th", "hr", "prism height", "reflector height", "tgt ht"),
+    limits=(-5, 10),
+)
+DIRECTION = Column(
+    "direction_rad",
+    "Direction",
+    "angle",
+    "rad",
+    ("horizontal direction", "hz", "horizontal angle", "hz direction"),
+    limits=(-6.3, 6.3),
+)
+TEMPERATURE = Column(
+    "temperature_c",
+    "Temperature",
+    unit="c",
+    aliases=("temp", "t", "air temperature", "dry temperature", "dry bulb"),
+    limits=(-60, 60),
+)
+# 500 hPa is the air at 5,500 m.
+PRESSURE = Column(
+    "pressure_hpa", "Pressure", unit="hpa", aliases=("press", "pres", "p", "air pressure"), limits=(500, 1100)
+)
+HUMIDITY = Column(
+    "humidity_percent",
+    "Humidity",
+    unit="percent",
+    aliases=("rh", "relative humidity", "hum"),
+    limits=(0, 100),
+)
+VALUE = Column("value", "Value", "reading", aliases=("reading", "measurement", "observation"), required=True)
+DEVIATION = Column(
+    "deviation",
+    "Standard deviation",
+    "reading",
+    aliases=("sd", "std", "sigma", "stdev", "std dev", "uncertainty"),
+    limits=(1e-100, 1e100),
+)
+WEIGHT = Column("weight", "Weight", limits=(1e-100, 1e100))
+TIME = Column("time", "Time", "time", aliases=("t", "timestamp", "date time", "epoch"))
+DATE = Column("date", "Date", "time")
+EXCLUDED = Column("excluded", "Excluded", "flag", aliases=("exclude", "rejected", "cancelled"))
+
+LINE_COLUMNS = (
+    FROM_MARK,
+    TO_MARK,
+    DISTANCE,
+    HORIZONTAL_DISTANCE,
+    INSTRUMENT_HEIGHT,
+    TARGET_HEIGHT,
+    DIRECTION,
+    TEMPERATURE,
+    PRESSURE,
+    HUMIDITY,
+    EXCLUDED,
+)
+SERIES_COLUMNS = (VALUE, TIME, DATE, DEVIATION, WEIGHT, EXCLUDED)
+
+_KINDS = {
+    DISTANCE.key: "slope_distance",
+    HORIZONTAL_DISTANCE.key: "horizontal_distance",
+    DIRECTION.key: "direction",
+    VALUE.key: "value",
+}
+
+
+def describe_file(content: bytes, name: str, options: ReadOptions | None = None) -> dict[str, Any]:
+    """Every measured quantity in a file, as recorded, in metres and radians."""
+    refusals = []
+    for columns in (LINE_COLUMNS, SERIES_COLUMNS):
+        try:
+            table = read_table(content, name, columns, options)
+        except InputError as error:
+            refusals.append(error)
+            continue
+        observations = [
+            {"kind": kind, "value": row[key], "excluded": EXCLUDED.key in row}
+            | {k: v for k, v in row.items() if k not in (*_KINDS, EXCLUDED.key, "file")}
+            for row in table.rows
+            for key, kind in _KINDS.items()
+            if key in row
+        ]
+        return {"format": table.format, "observations": observations, "warnings": table.notes}
+    # The kind of table that was read furthest is the one that was meant.
+    raise max(refusals, key=lambda error: (bool(error.column), error.row or 0))

@@ -1,0 +1,70 @@
+"""The units that a column's heading may name."""
+
+import math
+import re
+import unicodedata
+
+# unit → (dimension, factor, offset): base = value · factor + offset
+_UNITS: dict[str, tuple[str, float, float]] = {
+    "m": ("length", 1, 0),
+    "mm": ("length", 1e-3, 0),
+    "cm": ("length", 1e-2, 0),
+    "km": ("length", 1e3, 0),
+    "ft": ("length", 0.3048, 0),
+    "usft": ("length", 1200 / 3937, 0),
+    "c": ("temperature", 1, 0),
+    "f": ("temperature", 5 / 9, -160 / 9),
+    "k": ("temperature", 1, -273.15),
+    "hpa": ("pressure", 1, 0),
+    "kpa": ("pressure", 10, 0),
+    "pa": ("pressure", 0.01, 0),
+    "mmhg": ("pressure", 1.33322387415, 0),
+    "inhg": ("pressure", 33.8638864, 0),
+    "percent": ("share", 1, 0),
+    "ppm": ("scale", 1, 0),
+    "rad": ("angle", 1, 0),
+    "deg": ("angle", math.pi / 180, 0),
+    "dms": ("angle", math.pi / 180, 0),
+    "gon": ("angle", math.pi / 200, 0),
+}
+_SPELLINGS = {
+    **dict.fromkeys(("metre", "metres", "meter", "meters"), "m"),
+    **dict.fromkeys(("millimetres", "millimeters"), "mm"),
+    **dict.fromkeys(("feet", "foot"), "ft"),
+    **dict.fromkeys(("ftus", "usfeet"), "usft"),
+    **dict.fromkeys(("degc", "celsius"), "c"),
+    **dict.fromkeys(("degf", "fahrenheit"), "f"),
+    **dict.fromkeys(("mbar", "mb"), "hpa"),
+    **dict.fromkeys(("pct", "percentrh"), "percent"),
+    **dict.fromkeys(("dd", "degree", "degrees"), "deg"),
+    **dict.fromkeys(("grad", "grads", "gons"), "gon"),
+    "torr": "mmhg",
+    "radians": "rad",
+}
+_SYMBOLS = {"c": "°C", "f": "°F", "k": "K", "hpa": "hPa", "percent": "%"}
+
+
+def words(text: str) -> list[str]:
+    """A heading's words, whatever its case and punctuation."""
+    plain = unicodedata.normalize("NFKC", text.replace("º", "°")).casefold()
+    return re.findall(r"[^\W_]+", plain.replace("%", " percent ").replace("°", " deg "))
+
+
+def find_unit(text: str, like: str = "") -> str | None:
+    """The unit that `text` spells, if it measures the same thing as the unit `like`."""
+    spelled = "".join(words(text))
+    unit = _SPELLINGS.get(spelled, spelled)
+    if unit in _UNITS and (not like or _UNITS[unit][0] == _UNITS[like][0]):
+        return unit
+    return None
+
+
+def convert(value: float, unit: str, to: str) -> float:
+    if unit == to:
+        return value
+    (_, factor, offset), (_, to_factor, to_offset) = _UNITS[unit], _UNITS[to]
+    return (value * factor + offset - to_offset) / to_factor
+
+
+def symbol(unit: str) -> str:
+    return _SYMBOLS.get(unit, unit)

@@ -1,0 +1,1 @@
+"""The fleet: models of instrument, instruments, events and policies."""

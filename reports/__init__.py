@@ -1,0 +1,1 @@
+"""Dashboards, result pages and charts."""

@@ -56,9 +56,7 @@ class DenseFactor:
         estimates = self._particular
         # The second pass wins back the digits that large observations with small residuals lose.
         for _ in range(2):
-            estimates = estimates + self._root @ (
-                self._weighted.T @ (observed - self._model.design @ estimates)
-            )
+            estimates = estimates + self._root @ (self._weighted.T @ (observed - self._model.design @ estimates))
         return estimates
 
     def cofactors(self, columns: Sequence[int]) -> Array:

@@ -70,9 +70,7 @@ def global_test(solution: Solution, alpha: float = 0.05) -> Outcome:
     )
 
 
-def significance_test(
-    solution: Solution, names: Sequence[str], alpha: float = 0.05, *, scaled: bool = True
-) -> Outcome:
+def significance_test(solution: Solution, names: Sequence[str], alpha: float = 0.05, *, scaled: bool = True) -> Outcome:
     """Do these unknowns, together, differ from zero? Against σ̂, or against σ₀ if not `scaled`."""
     cofactors = solution.cofactors(names)
     deviations = np.sqrt(np.diag(cofactors))

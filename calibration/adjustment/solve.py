@@ -98,11 +98,7 @@ def adjust_nonlinear(
         step = adjust(linearise(point))
         point = point + step.estimates
         movement = step.model.covariance.whiten(step.model.design @ step.estimates)
-        rounding = (
-            8 * np.finfo(float).eps * step.model.covariance.whiten(np.abs(step.model.design) @ abs(point))
-        )
+        rounding = 8 * np.finfo(float).eps * step.model.covariance.whiten(np.abs(step.model.design) @ abs(point))
         if np.linalg.norm(movement) < max(tolerance, float(np.linalg.norm(rounding))):
             return replace(step, estimates=point)
-    raise NotConvergedError(
-        f"The adjustment did not settle in {limit} iterations. Check the starting values."
-    )
+    raise NotConvergedError(f"The adjustment did not settle in {limit} iterations. Check the starting values.")

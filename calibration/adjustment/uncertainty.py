@@ -66,9 +66,7 @@ class Propagation:
         shift = self._gain @ effect
         return Source(name, np.outer(shift, shift), dof)
 
-    def known_values(
-        self, name: str, known: Sequence[str], covariance: Array, dof: float = math.inf
-    ) -> Source:
+    def known_values(self, name: str, known: Sequence[str], covariance: Array, dof: float = math.inf) -> Source:
         """The error of the values given for `known`, whether they were held fixed or weighted."""
         # Moving the truth, its given value and the measurements together moves only that unknown.
         # So the response to the given value alone is that, less the response to the measurements.

@@ -99,4 +99,5 @@ PROCEDURE = Procedure(
     compute=_compute,
     check=_set_up,
     uses_field=True,
+    surveys_field=True,
 )

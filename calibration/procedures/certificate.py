@@ -28,9 +28,7 @@ _SETTINGS = (
                 limits=(-1000, 1000),
             ),
             Setting(
-                f"{stem}_u95_{parameter.unit}",
-                f"Its expanded uncertainty ({parameter.unit})",
-                limits=(1e-6, 1000),
+                f"{stem}_u95_{parameter.unit}", f"Its expanded uncertainty ({parameter.unit})", limits=(1e-6, 1000)
             ),
             Setting(f"{stem}_k", "Its coverage factor", default=2.0, limits=(1, 15)),
         )
@@ -49,9 +47,7 @@ def _compute(inputs: Inputs) -> Result:
     for parameter in parameters:
         stem, unit = _STEMS[parameter], parameter.unit
         if settings[f"{stem}_u95_{unit}"] is None:
-            raise InputError(
-                f"The {parameter.label.lower()} needs its uncertainty.", setting=f"{stem}_u95_{unit}"
-            )
+            raise InputError(f"The {parameter.label.lower()} needs its uncertainty.", setting=f"{stem}_u95_{unit}")
         values.append(settings[f"{stem}_{unit}"] / parameter.factor)
         deviations.append(settings[f"{stem}_u95_{unit}"] / settings[f"{stem}_k"] / parameter.factor)
     budget = Budget(

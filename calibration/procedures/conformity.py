@@ -13,17 +13,14 @@ OUTCOMES = {
     "conditional_fail": "Out of tolerance, but not beyond doubt",
     "fail": "Out of tolerance",
 }
+TONES = {"pass": "good", "conditional_pass": "doubtful", "conditional_fail": "bad", "fail": "bad"}
 
 
 def judge(corrections: Array, expanded: Array, tolerances: Array) -> tuple[dict[str, Any], int]:
     """The outcome over all points, and the index of the point that decides it. On a limit is within."""
     size = np.abs(corrections)
     outcome, shares = "pass", (size + expanded) / tolerances
-    for name, reach in (
-        ("fail", size - expanded),
-        ("conditional_fail", size),
-        ("conditional_pass", size + expanded),
-    ):
+    for name, reach in (("fail", size - expanded), ("conditional_fail", size), ("conditional_pass", size + expanded)):
         if (reach > tolerances * (1 + 1e-9)).any():
             outcome, shares = name, reach / tolerances
             break

@@ -67,6 +67,7 @@ class Procedure:
     compute: Callable[[Inputs], Any] = field(repr=False)
     check: Callable[[Inputs], object] = field(repr=False)
     uses_field: bool = False
+    surveys_field: bool = False
 
     @property
     def all_settings(self) -> tuple[Setting, ...]:

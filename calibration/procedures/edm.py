@@ -85,9 +85,7 @@ def _set_up(inputs: Inputs) -> _Setup:
     known = knowledge.known_marks(kind, survey, inputs.field)
     survey = knowledge.with_field_in_budget(survey, known)
     if kind in ("relative", "joint") and weighting(inputs.settings) == "equal":
-        problem = (
-            f"A {kind} calibration weighs these readings against the field, so it needs their precision."
-        )
+        problem = f"A {kind} calibration weighs these readings against the field, so it needs their precision."
         raise InputError(f"{problem} Choose other weights, or an absolute calibration.", setting="weights")
     shared_m, reference = survey.shared_errors_m(), None
     if inputs.reference:
@@ -100,24 +98,18 @@ def _set_up(inputs: Inputs) -> _Setup:
             shared_m[f"{name} (reference survey)"] = np.pad(effect, (own, 0))
     parameters = [parameter for term in terms for parameter in TERMS.get(term, ())]
     range_m = working_range_m(inputs.settings, (survey.length_m.min(), survey.length_m.max()))
-    return _Setup(
-        kind, survey, known, build_problem(survey, parameters, known, reference), shared_m, range_m, warnings
-    )
+    return _Setup(kind, survey, known, build_problem(survey, parameters, known, reference), shared_m, range_m, warnings)
 
 
 def _reference_survey(inputs: Inputs, survey: Survey, warnings: list[str]) -> Survey:
     assert inputs.reference
     settings = baseline.PROCEDURE.resolve(inputs.reference.settings)
     if weighting(settings) == "equal":
-        raise InputError(
-            "A joint calibration needs the precision of the reference survey.", setting="calibration"
-        )
+        raise InputError("A joint calibration needs the precision of the reference survey.", setting="calibration")
     # Both surveys must be reduced to one height, or the difference would pass for scale.
     settings["reference_height_m"] = survey.reduction.reference_height_m
     field = inputs.reference.field or inputs.field
-    return prepare_survey(
-        replace(inputs.reference, settings=settings, field=field), warnings, surveys_field=True
-    )
+    return prepare_survey(replace(inputs.reference, settings=settings, field=field), warnings, surveys_field=True)
 
 
 def _same_way_round(order: list[str], reference_order: list[str]) -> list[str]:
@@ -143,9 +135,7 @@ def _compute(inputs: Inputs) -> Result:
     budget = budget_of(setup.problem.parameter_names)
     report_fit(fit, budget, result)
     reporting.report_survey(setup.survey, fit, result)
-    reporting.report_marks(
-        setup.survey.order, fit, budget_of([unknown(m) for m in setup.survey.order]), result
-    )
+    reporting.report_marks(setup.survey.order, fit, budget_of([unknown(m) for m in setup.survey.order]), result)
     if parameters:
         report_correction(parameters, budget, inputs.settings, setup.range_m, result)
         result.plots.append(result.plots.pop(0))  # the correction first, then the evidence
@@ -177,10 +167,7 @@ def _warn_of_weather_in_scale(survey: Survey, result: Result) -> None:
     except InputError:
         return
     raw = survey.settings["atmosphere"] == "raw"
-    if (
-        abs(weather_ppm) > 2
-        and abs(scale["value"] - (-weather_ppm if raw else weather_ppm)) < abs(weather_ppm) / 3
-    ):
+    if abs(weather_ppm) > 2 and abs(scale["value"] - (-weather_ppm if raw else weather_ppm)) < abs(weather_ppm) / 3:
         doubt = "were the distances already corrected" if raw else "was the correction really applied"
         result.warnings.insert(
             0,

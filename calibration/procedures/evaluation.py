@@ -104,9 +104,7 @@ def fit_problem(problem: Problem, settings: Settings) -> Fit:
             "the result and it has no uncertainty. Measure more, or estimate fewer terms."
         )
     if settings["outlier_test"] == "w" and not problem.weights_known:
-        raise InputError(
-            "The w-test needs the precision. Give it, or choose the t-test.", setting="outlier_test"
-        )
+        raise InputError("The w-test needs the precision. Give it, or choose the t-test.", setting="outlier_test")
     # A close fit does not make a prior value better than its certificate says.
     floors = np.repeat([problem.smallest_sigma0, 1.0], [len(problem.observations), len(problem.prior_labels)])
     snooping = snoop(
@@ -157,14 +155,10 @@ def residual_series(result: Result, x: ArrayLike, *, spread: bool = True) -> lis
     """The residuals as plot traces, suspects apart."""
     traces = []
     for kind, name, suspect in (("points", "Residual", False), ("suspects", "Suspect", True)):
-        chosen = [
-            (at, r) for at, r in zip(np.asarray(x), result.residuals, strict=True) if r["outlier"] == suspect
-        ]
+        chosen = [(at, r) for at, r in zip(np.asarray(x), result.residuals, strict=True) if r["outlier"] == suspect]
         more = {"spread": [r["sigma"] for _, r in chosen]} if spread else {}
         more["labels"] = [r["label"] for _, r in chosen]
-        traces.append(
-            series(kind, name, [at for at, _ in chosen], [r["residual"] for _, r in chosen], **more)
-        )
+        traces.append(series(kind, name, [at for at, _ in chosen], [r["residual"] for _, r in chosen], **more))
     return traces
 
 
@@ -191,11 +185,7 @@ def _report_residuals(fit: Fit, result: Result) -> None:
     scale = problem.factor * (1.0 if problem.weights_known else solution.sigma0)
     residuals = (problem.model.design @ solution.estimates - problem.model.observed) * problem.factor
     sigmas = np.sqrt(problem.model.covariance.variances) * scale
-    redundancies, blunders, controlled = (
-        np.zeros(len(kept)),
-        np.full(len(kept), np.nan),
-        np.ones(len(kept), bool),
-    )
+    redundancies, blunders, controlled = (np.zeros(len(kept)), np.full(len(kept), np.nan), np.ones(len(kept), bool))
     redundancies[kept], controlled[kept] = solution.redundancies, solution.controlled
     blunders[kept] = detectable_blunders(solution, fit.settings["alpha0"], fit.settings["power"])
     blunders[np.isfinite(blunders)] *= scale
@@ -258,12 +248,8 @@ def _report_significance(fit: Fit, result: Result) -> None:
     for parameter, deviation in zip(problem.parameters, fit.deviations(problem.parameter_names), strict=True):
         # F with one degree of freedom is t², and it knows when an exact fit leaves only rounding.
         outcome = hypotheses.t_outcome(math.sqrt(test([parameter.name]).statistic), 1.0, fit.dof, alpha)
-        result.parameters[parameter.name].update(
-            std=deviation * parameter.factor, significant=outcome.rejected
-        )
-        result.add_test(
-            parameter.name, parameter.label, outcome, kept="Not significant.", rejected="Significant."
-        )
+        result.parameters[parameter.name].update(std=deviation * parameter.factor, significant=outcome.rejected)
+        result.add_test(parameter.name, parameter.label, outcome, kept="Not significant.", rejected="Significant.")
     for group in dict.fromkeys(parameter.group for parameter in problem.parameters if parameter.group):
         members = [parameter for parameter in problem.parameters if parameter.group == group]
         label = f"{members[0].label.split(',')[0]}, as a whole"

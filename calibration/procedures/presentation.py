@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from .conformity import TONES
 from .formatting import cell, decimals_for, number, with_uncertainty
 
 ResultData = dict[str, Any]
@@ -17,6 +18,15 @@ class TextTable:
     rows: list[list[str]]
     note: str = ""
     flagged: frozenset[int] = frozenset()
+
+    def shortened(self, most: int) -> "TextTable":
+        """At most about `most` rows, the flagged ones among them."""
+        if len(self.rows) <= most:
+            return self
+        kept = sorted(self.flagged.union(range(most)))
+        note = f"{self.note} {len(kept):,} of {len(self.rows):,} rows are shown; the JSON result has all."
+        flagged = frozenset(position for position, index in enumerate(kept) if index in self.flagged)
+        return TextTable(self.title, self.headings, [self.rows[index] for index in kept], note, flagged)
 
 
 @dataclass(frozen=True)
@@ -43,12 +53,10 @@ def verdicts(result: ResultData) -> list[Verdict]:
         return found
     found = []
     if conformity:
-        tone = {"pass": "good", "conditional_pass": "doubtful"}.get(conformity["outcome"], "bad")
+        tone = TONES[conformity["outcome"]]
         found.append(Verdict(tone, conformity["label"], [conformity["statement"]]))
     elif verdict["calibrates"]:
-        found.append(
-            Verdict("neutral", "Tolerance not judged", ["No tolerance was given for this instrument."])
-        )
+        found.append(Verdict("neutral", "Tolerance not judged", ["No tolerance was given for this instrument."]))
     if not result["residuals"]:
         return [*found, Verdict("neutral", "Not measured here", summary)]
     return [*found, Verdict("good", "The measurement is sound", [_why_sound(result), *summary])]
@@ -60,19 +68,13 @@ def _why_sound(result: ResultData) -> str:
     suspects = f"{rejected} suspect observation(s) left out" if rejected else "no observation is suspect"
     if not test:
         return f"There is no stated precision to test the fit against; {suspects}."
-    return (
-        f"The fit {'is closer than the stated precision' if test['rejected'] else 'passed'}, and {suspects}."
-    )
+    return f"The fit {'is closer than the stated precision' if test['rejected'] else 'passed'}, and {suspects}."
 
 
 def significance(result: ResultData, name: str) -> str:
     entry = result["parameters"][name]
     if entry["group"] in result["tests"]:
-        return (
-            "Significant, as a pair"
-            if result["tests"][entry["group"]]["rejected"]
-            else "Not significant, as a pair"
-        )
+        return "Significant, as a pair" if result["tests"][entry["group"]]["rejected"] else "Not significant, as a pair"
     if not entry["significant"]:
         return "Not significant"
     if abs(entry["value"]) < entry["expanded_uncertainty"]:
@@ -91,16 +93,7 @@ def parameter_table(result: ResultData) -> TextTable:
         row += [f"{number(entry['total'], decimals, signed=True)} {entry['unit']}"] * with_totals
         row += [number(entry[key], decimals_for(entry[key])) for key in ("uncertainty", "std")]
         rows.append([*row, number(entry["coverage_factor"], 2), number(entry["dof"], 0)])
-    headings = [
-        "Parameter",
-        "Value ± U (95 %)",
-        "Test",
-        *["Total"] * with_totals,
-        "u",
-        "Fit alone",
-        "k",
-        "Dof",
-    ]
+    headings = ["Parameter", "Value ± U (95 %)", "Test", *["Total"] * with_totals, "u", "Fit alone", "k", "Dof"]
     note = result["convention"] + " The total adds back what was applied first or set on board." * with_totals
     corrections = all(entry["is_correction"] for entry in parameters.values())
     return TextTable("Corrections" if corrections else "Parameters", headings, rows, note)
@@ -117,10 +110,7 @@ def evidence_tables(result: ResultData) -> list[TextTable]:
         TextTable(
             table["title"],
             [column["label"] for column in table["columns"]],
-            [
-                [cell(v, c["decimals"]) for v, c in zip(row, table["columns"], strict=True)]
-                for row in table["rows"]
-            ],
+            [[cell(v, c["decimals"]) for v, c in zip(row, table["columns"], strict=True)] for row in table["rows"]],
             table["note"],
         )
         for table in result["tables"]
@@ -134,9 +124,7 @@ def _quantities(result: ResultData) -> TextTable:
         decimals = entry.get("decimals", decimals_for(entry.get("std")))
         interval = " to ".join(number(limit, decimals) for limit in entry.get("interval", ()))
         std = number(entry["std"], decimals) if "std" in entry else ""
-        rows.append(
-            [entry["label"], f"{number(entry['value'], decimals)} {entry['unit']}".strip(), std, interval]
-        )
+        rows.append([entry["label"], f"{number(entry['value'], decimals)} {entry['unit']}".strip(), std, interval])
     statistics = result["statistics"]
     if "global" in result["tests"]:
         interval = " to ".join(number(limit, 2) for limit in statistics["sigma0_interval"])
@@ -201,15 +189,7 @@ def _residuals(result: ResultData) -> TextTable:
         )
     return TextTable(
         "Residuals",
-        [
-            "Observation",
-            f"Residual{unit}",
-            f"σ{unit}",
-            "Redundancy",
-            f"Detectable blunder{unit}",
-            "Statistic",
-            "",
-        ],
+        ["Observation", f"Residual{unit}", f"σ{unit}", "Redundancy", f"Detectable blunder{unit}", "Statistic", ""],
         rows,
         "A residual is adjusted minus observed. Redundancy is the share of an error that shows in it.",
         frozenset(i for i, entry in enumerate(entries) if entry["outlier"]),
@@ -219,10 +199,7 @@ def _residuals(result: ResultData) -> TextTable:
 def _budget(result: ResultData) -> TextTable:
     entries = list(result["parameters"].values())
     sources = list(entries[0]["budget"]) if entries else []
-    rows = [
-        [name, *(number(e["budget"][name], decimals_for(e["uncertainty"])) for e in entries)]
-        for name in sources
-    ]
+    rows = [[name, *(number(e["budget"][name], decimals_for(e["uncertainty"])) for e in entries)] for name in sources]
     total = ["Together: u", *(number(e["uncertainty"], decimals_for(e["uncertainty"])) for e in entries)]
     return TextTable(
         "Stated uncertainty, by source",

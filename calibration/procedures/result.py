@@ -97,20 +97,14 @@ class Result:
             "verdict": rejected if outcome.rejected else kept,
         }
 
-    def add_table(
-        self, title: str, columns: Sequence[tuple[str, int | None]], rows: Any, note: str = ""
-    ) -> None:
+    def add_table(self, title: str, columns: Sequence[tuple[str, int | None]], rows: Any, note: str = "") -> None:
         """`columns` are (heading, decimals)."""
         headings = [{"label": label, "decimals": decimals} for label, decimals in columns]
         self.tables.append({"title": title, "columns": headings, "rows": list(rows), "note": note})
 
-    def add_plot(
-        self, title: str, x_label: str, y_label: str, *series: dict[str, Any], note: str = ""
-    ) -> None:
+    def add_plot(self, title: str, x_label: str, y_label: str, *series: dict[str, Any], note: str = "") -> None:
         drawn = [one for one in series if len(one["x"])]
-        self.plots.append(
-            {"title": title, "x_label": x_label, "y_label": y_label, "series": drawn, "note": note}
-        )
+        self.plots.append({"title": title, "x_label": x_label, "y_label": y_label, "series": drawn, "note": note})
 
     def to_json(self, procedure: Procedure, inputs: Inputs) -> dict[str, Any]:
         excluded = len(inputs.rows) - len(inputs.used_rows)

@@ -81,9 +81,7 @@ def _report_mean(readings: Readings, fit: Fit, result: Result) -> None:
         half_width = coverage_factor(math.inf, alpha) * readings.sigma * root
     else:
         half_width = coverage_factor(dof, alpha) * m * root
-    result.add_quantity(
-        "mean", "Mean", mean, unit, std=m * root, interval=(mean - half_width, mean + half_width)
-    )
+    result.add_quantity("mean", "Mean", mean, unit, std=m * root, interval=(mean - half_width, mean + half_width))
     result.add_quantity(
         "std",
         f"Deviation m of one reading ({formula})",
@@ -121,11 +119,7 @@ def _report_drift(readings: Readings, fit: Fit, result: Result) -> None:
     )
     of_mean = m / math.sqrt((1 / readings.cofactors[fit.kept]).sum())
     result.add_quantity(
-        "mean_std_detrended",
-        "Deviation of the mean, from m′",
-        of_mean,
-        readings.unit,
-        decimals=decimals_for(of_mean),
+        "mean_std_detrended", "Deviation of the mean, from m′", of_mean, readings.unit, decimals=decimals_for(of_mean)
     )
     result.add_quantity("drift_degree", "Degree of the drift", degree)
     if degree:
@@ -167,9 +161,7 @@ def _plot(readings: Readings, fit: Fit, result: Result) -> None:
         series("points", "Reading", readings.times[~suspect], readings.values[~suspect]),
         series("suspects", "Suspect", readings.times[suspect], readings.values[suspect]),
     )
-    result.add_plot(
-        "Residuals", x_label, f"Residual{in_unit}", *residual_series(result, readings.times, spread=False)
-    )
+    result.add_plot("Residuals", x_label, f"Residual{in_unit}", *residual_series(result, readings.times, spread=False))
 
 
 PROCEDURE = Procedure(

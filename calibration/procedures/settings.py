@@ -11,16 +11,7 @@ from fieldwork.readers.options import ReadOptions
 
 Settings = Mapping[str, Any]
 
-_SWITCHES = {
-    "true": True,
-    "yes": True,
-    "1": True,
-    "on": True,
-    "false": False,
-    "no": False,
-    "0": False,
-    "off": False,
-}
+_SWITCHES = {"true": True, "yes": True, "1": True, "on": True, "false": False, "no": False, "0": False, "off": False}
 
 
 @dataclass(frozen=True)
@@ -142,13 +133,7 @@ FILE_SETTINGS = (
         choices={"deg": "Decimal degrees", "gon": "Gon", "dms": "Degrees, as D.MMSS", "rad": "Radians"},
         section=FILE_SECTION,
     ),
-    Setting(
-        "encoding",
-        "Encoding",
-        "text",
-        help="Of a file that is not Unicode: cp1250, say.",
-        section=FILE_SECTION,
-    ),
+    Setting("encoding", "Encoding", "text", help="Of a file that is not Unicode: cp1250, say.", section=FILE_SECTION),
     Setting("sheet", "Sheet", "text", help="Of a workbook that holds several tables.", section=FILE_SECTION),
 )
 

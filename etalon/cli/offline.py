@@ -50,9 +50,7 @@ def _parser(command: str, description: str, epilog: str) -> argparse.ArgumentPar
         epilog=epilog.replace("%(", "%%("),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument(
-        "--set", action="append", default=[], metavar="KEY=VALUE", help="a setting; repeatable"
-    )
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a setting; repeatable")
     parser.add_argument("--json", action="store_true", help="unrounded, for programs")
     return parser
 
@@ -76,17 +74,13 @@ def _compute_parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
         metavar="FILE",
         help=f"a reference instrument's survey, to adjust jointly; its settings are {_REFERENCE_PREFIX}KEY=VALUE",
     )
-    parser.add_argument(
-        "--write-field", metavar="FILE", help="save a survey's new values as a table for --field"
-    )
+    parser.add_argument("--write-field", metavar="FILE", help="save a survey's new values as a table for --field")
     return parser
 
 
 def _compute(procedure: Procedure, options: argparse.Namespace) -> dict[str, Any]:
     if bool(options.files) != bool(procedure.columns):
-        raise InputError(
-            f"{procedure.name} takes {'a file of readings' if procedure.columns else 'no file'}."
-        )
+        raise InputError(f"{procedure.name} takes {'a file of readings' if procedure.columns else 'no file'}.")
     settings, reference = _pairs(options.set), None
     if options.reference:
         if procedure.name != "edm":

@@ -24,9 +24,7 @@ def refusal(error: InputError, declared: Sequence[Setting]) -> str:
 def report(result: dict[str, Any]) -> str:
     parts = [get_procedure(result["procedure"]).title]
     for verdict in presentation.verdicts(result):
-        parts.append(
-            "\n".join([verdict.headline.upper(), *(_wrap(detail, "  ") for detail in verdict.details)])
-        )
+        parts.append("\n".join([verdict.headline.upper(), *(_wrap(detail, "  ") for detail in verdict.details)]))
     tables = [presentation.parameter_table(result), *presentation.finding_tables(result)]
     parts += [_table(table) for table in tables if table.rows]
     if result["warnings"]:
@@ -39,8 +37,7 @@ def contents(data: dict[str, Any]) -> str:
     counts = ", ".join(f"{n} × {kind}" for kind, n in Counter(o["kind"] for o in observations).items())
     keys = list(dict.fromkeys(key for observation in observations for key in observation))
     rows = [
-        [f"{v:.10g}" if isinstance(v := o.get(key, ""), float) else cell(v, 0) for key in keys]
-        for o in observations
+        [f"{v:.10g}" if isinstance(v := o.get(key, ""), float) else cell(v, 0) for key in keys] for o in observations
     ]
     title = f"{data['format']}: {counts}; {sum(o['excluded'] for o in observations)} excluded"
     return "\n".join(
@@ -60,10 +57,7 @@ def settings_help(settings: Sequence[Setting]) -> str:
     lines = ["settings:"]
     for setting in settings:
         default = f" Default: {setting.default_text}." if setting.default_text else ""
-        lines += [
-            f"  {setting.key}={setting.placeholder}",
-            _wrap(f"{setting.label}. {setting.help}{default}", " " * 6),
-        ]
+        lines += [f"  {setting.key}={setting.placeholder}", _wrap(f"{setting.label}. {setting.help}{default}", " " * 6)]
     return "\n".join(lines).replace("?.", "?").replace(".  ", ". ")
 
 

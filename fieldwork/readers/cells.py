@@ -57,9 +57,7 @@ class CellReader:
                 value = convert(self._numbers.read(cell), unit or column.unit, column.unit)
         if isinstance(value, float) and not column.limits[0] <= value <= column.limits[1]:
             span = f"{column.limits[0]:g} to {column.limits[1]:g} {symbol(column.unit)}".strip()
-            raise InputError(
-                f"{quote(cell)} is outside {span}. Correct the cell, or name its unit in the heading."
-            )
+            raise InputError(f"{quote(cell)} is outside {span}. Correct the cell, or name its unit in the heading.")
         if unit and column.kind in ("reading", "time"):
             return {column.key: value, f"{column.key}_unit": unit}
         return {column.key: value}

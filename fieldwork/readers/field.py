@@ -17,9 +17,7 @@ _DEVIATION_LIMITS_MM = (0, 1000)
 _COVARIANCE_HEADING = re.compile(r"cov_mm2:(.+)")
 
 FIELD_COLUMNS = (
-    Column(
-        "mark", "Mark", "name", aliases=("pillar", "pillar name", "point", "station", "name"), required=True
-    ),
+    Column("mark", "Mark", "name", aliases=("pillar", "pillar name", "point", "station", "name"), required=True),
     Column(
         "distance_m",
         "Distance",
@@ -27,13 +25,7 @@ FIELD_COLUMNS = (
         aliases=("certified distance", "chainage", "dist"),
         limits=(-100_000, 100_000),
     ),
-    Column(
-        "distance_sd_mm",
-        "Distance sd",
-        unit="mm",
-        aliases=("sd", "std", "sigma"),
-        limits=_DEVIATION_LIMITS_MM,
-    ),
+    Column("distance_sd_mm", "Distance sd", unit="mm", aliases=("sd", "std", "sigma"), limits=_DEVIATION_LIMITS_MM),
     Column(
         "distance_u95_mm",
         "Distance U95",
@@ -44,15 +36,9 @@ FIELD_COLUMNS = (
     Column("distance_k", "Coverage factor", aliases=("k",), limits=(1, 15)),
     Column("offset_m", "Offset", unit="m", limits=(-100, 100)),
     Column("offset_sd_mm", "Offset sd", unit="mm", limits=_DEVIATION_LIMITS_MM),
+    Column("height_m", "Height", unit="m", aliases=("pillar rl", "rl", "elevation", "level"), limits=(-500, 9000)),
     Column(
-        "height_m", "Height", unit="m", aliases=("pillar rl", "rl", "elevation", "level"), limits=(-500, 9000)
-    ),
-    Column(
-        "height_sd_mm",
-        "Height sd",
-        unit="mm",
-        alias_units={"rl standard deviation": "m"},
-        limits=_DEVIATION_LIMITS_MM,
+        "height_sd_mm", "Height sd", unit="mm", alias_units={"rl standard deviation": "m"}, limits=_DEVIATION_LIMITS_MM
     ),
 )
 # These describe the whole field, so one row is enough to give them.
@@ -92,20 +78,16 @@ class FieldValues:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "FieldValues":
-        return cls(**data | {"marks": tuple(MarkValues(**mark) for mark in data["marks"])})
+        return replace(cls(**data), marks=tuple(MarkValues(**mark) for mark in data["marks"]))
 
 
-def read_field(
-    content: bytes, name: str, options: ReadOptions | None = None
-) -> tuple[FieldValues, list[str]]:
+def read_field(content: bytes, name: str, options: ReadOptions | None = None) -> tuple[FieldValues, list[str]]:
     """The values in a field table, and notes on what was passed over."""
     columns = (*FIELD_COLUMNS, *_WHOLE_FIELD_COLUMNS)
     table = read_table(content, name, columns, options, other_column=_covariance_column)
     rows, seen = table.rows, set()
     if len(rows) > 500:
-        raise InputError(
-            "A field table holds at most 500 marks. Check that this is the right file.", file=name
-        )
+        raise InputError("A field table holds at most 500 marks. Check that this is the right file.", file=name)
     for row in rows:
         if row["mark"].casefold() in seen:
             raise InputError.at(row, "Mark", f"{quote(row['mark'])} is listed twice. Keep one row for it.")
@@ -136,15 +118,7 @@ def write_field(values: FieldValues) -> bytes:
     writer = csv.writer(text)
     covariance = [] if values.covariance_m2 is None else (np.array(values.covariance_m2) * 1e6).tolist()
     correlated = bool(covariance) and np.count_nonzero(np.triu(covariance, 1)) > 0
-    headings = [
-        "mark",
-        "distance_m",
-        "distance_sd_mm",
-        "offset_m",
-        "offset_sd_mm",
-        "height_m",
-        "height_sd_mm",
-    ]
+    headings = ["mark", "distance_m", "distance_sd_mm", "offset_m", "offset_sd_mm", "height_m", "height_sd_mm"]
     headings += [column.key for column in _WHOLE_FIELD_COLUMNS]
     writer.writerow(headings + [f"cov_mm2:{mark.name}" for mark in values.marks if correlated])
     for index, mark in enumerate(values.marks):
@@ -207,8 +181,6 @@ def _full_covariance_m2(rows: list[Row]) -> list[list[float]]:
     matrix = np.array([[row[key] for key in keys] for row in rows]) / 1e6
     slack = 1e-6 * np.abs(matrix).max()
     if np.abs(matrix - matrix.T).max() > slack or np.linalg.eigvalsh(matrix)[0] < -slack:
-        problem = (
-            "The covariance is not symmetric and positive semi-definite. Copy it again, with all digits."
-        )
+        problem = "The covariance is not symmetric and positive semi-definite. Copy it again, with all digits."
         raise InputError(problem, file=rows[0]["file"])
     return ((matrix + matrix.T) / 2).tolist()

@@ -62,9 +62,7 @@ def _decode(content: bytes, encoding: str) -> tuple[str, tuple[str, ...]]:
         text = content.decode(declared or "utf-8")
     except (UnicodeError, LookupError, ValueError):
         if declared:
-            raise InputError(
-                f"The file is not {quote(declared)} text. {_RESAVE}", setting="encoding"
-            ) from None
+            raise InputError(f"The file is not {quote(declared)} text. {_RESAVE}", setting="encoding") from None
         guess = _guess_code_page(content)
         text = content.decode(guess, errors="replace")
         notes = (f"The file is not UTF-8 and was read as {guess}. If names look wrong, set the encoding.",)
@@ -109,15 +107,7 @@ def _check_archive(content: bytes) -> str:
                 if name.endswith(".xml"):
                     _check_part(archive.read(name))
             return "ods" if "content.xml" in archive.namelist() else "xlsx"
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        NotImplementedError,
-        RuntimeError,
-        EOFError,
-        OSError,
-        ValueError,
-    ) as e:
+    except (zipfile.BadZipFile, zlib.error, NotImplementedError, RuntimeError, EOFError, OSError, ValueError) as e:
         if isinstance(e, InputError):
             raise
         raise InputError(f"The workbook is damaged. {_RESAVE}") from None

@@ -11,12 +11,9 @@ from .errors import InputError, quote
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 # 1,234 and 1.234: a thousand and more, or one and a bit.
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
-_GROUPED = re.compile(
-    r"[+-]?[1-9]\d{0,2}(?P<group>[., '’])\d{3}((?P=group)\d{3})*((?P<mark>[.,])\d+)?", re.ASCII
-)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[., '’])\d{3}((?P=group)\d{3})*((?P<mark>[.,])\d+)?", re.ASCII)
 _SEXAGESIMAL = re.compile(
-    r"""([+-]?)(\d{1,3})\s*[°d:\s-]\s*(\d{1,2})\s*['′’m:\s-]\s*(\d{1,2}(?:[.,]\d+)?)\s*(?:"|″|”|''|′′|s)?""",
-    re.ASCII,
+    r"""([+-]?)(\d{1,3})\s*[°d:\s-]\s*(\d{1,2})\s*['′’m:\s-]\s*(\d{1,2}(?:[.,]\d+)?)\s*(?:"|″|”|''|′′|s)?""", re.ASCII
 )
 
 

@@ -14,23 +14,13 @@ def _ends(*prefixes: str) -> tuple[str, ...]:
     return tuple(f"{prefix} {noun}" for prefix in prefixes for noun in nouns)
 
 
-FROM_MARK = Column(
-    "from_mark", "From", "name", aliases=(*_ends("from", "at"), "station", "stn"), required=True
-)
+FROM_MARK = Column("from_mark", "From", "name", aliases=(*_ends("from", "at"), "station", "stn"), required=True)
 TO_MARK = Column("to_mark", "To", "name", aliases=(*_ends("to", "target"), "foresight"), required=True)
 DISTANCE = Column(
     "distance_m",
     "Slope distance",
     unit="m",
-    aliases=(
-        "dist",
-        "slope dist",
-        "slope",
-        "measured distance",
-        "observed distance",
-        "raw slope dist",
-        "length",
-    ),
+    aliases=("dist", "slope dist", "slope", "measured distance", "observed distance", "raw slope dist", "length"),
     alias_units={"sd": "m"},
     required=True,
     limits=(0.01, 100_000),
@@ -78,11 +68,7 @@ PRESSURE = Column(
     "pressure_hpa", "Pressure", unit="hpa", aliases=("press", "pres", "p", "air pressure"), limits=(500, 1100)
 )
 HUMIDITY = Column(
-    "humidity_percent",
-    "Humidity",
-    unit="percent",
-    aliases=("rh", "relative humidity", "hum"),
-    limits=(0, 100),
+    "humidity_percent", "Humidity", unit="percent", aliases=("rh", "relative humidity", "hum"), limits=(0, 100)
 )
 VALUE = Column("value", "Value", "reading", aliases=("reading", "measurement", "observation"), required=True)
 DEVIATION = Column(

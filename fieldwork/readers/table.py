@@ -84,9 +84,7 @@ def _read(
         raise InputError("There are no readings below the headings. Check that this is the right file.")
     separator = header.grid.separator if len(header.cells) > 1 else ""
     reader = CellReader([cells for _, cells in body], found, options, separator)
-    return Table(
-        header.grid.format, _convert(body, found, reader, name), found, [f"{name}: {n}" for n in notes]
-    )
+    return Table(header.grid.format, _convert(body, found, reader, name), found, [f"{name}: {n}" for n in notes])
 
 
 def _find_header(grids: list[Grid], columns: Sequence[Column]) -> _Header:
@@ -166,9 +164,7 @@ def _convert(body: list[NumberedRow], found: list[Found], reader: CellReader, na
                     raise InputError("The cell is empty. Fill it in, or remove the row.")
             except InputError as error:
                 if not (error.setting and any(p.setting == error.setting for p in problems)):
-                    problems.append(
-                        InputError(error.problem, row=number, column=this.heading, setting=error.setting)
-                    )
+                    problems.append(InputError(error.problem, row=number, column=this.heading, setting=error.setting))
         if len(problems) >= _MOST_PROBLEMS:
             break
         rows.append(row)

@@ -48,9 +48,7 @@ def ciddor_index(weather: Weather, wavelength_um: float, co2_ppm: float, *, grou
 
     t, pressure_pa = weather.temperature_c, weather.pressure_hpa * 100
     kelvin = t + _KELVIN
-    saturation_pa = np.exp(
-        1.2378847e-5 * kelvin**2 - 1.9121316e-2 * kelvin + 33.93711047 - 6343.1645 / kelvin
-    )
+    saturation_pa = np.exp(1.2378847e-5 * kelvin**2 - 1.9121316e-2 * kelvin + 33.93711047 - 6343.1645 / kelvin)
     enhancement = 1.00062 + 3.14e-8 * pressure_pa + 5.6e-7 * t**2
     water = enhancement * weather.humidity_percent / 100 * saturation_pa / pressure_pa
     moles = _molar_density(t, pressure_pa, water)

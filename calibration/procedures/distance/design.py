@@ -111,15 +111,12 @@ def _refuse_undetermined(model: Model, parameters: Sequence[Parameter], survey: 
         lost = [
             parameter
             for parameter in parameters
-            if parameter.group
-            and solution.cofactors([parameter.name])[0, 0] > (_HOPELESS * line_sigma_m) ** 2
+            if parameter.group and solution.cofactors([parameter.name])[0, 0] > (_HOPELESS * line_sigma_m) ** 2
         ]
     if not lost:
         return
     if lost == [SCALE]:
-        why = (
-            "it cannot be told from the unknown length of the baseline. Use a field with certified distances"
-        )
+        why = "it cannot be told from the unknown length of the baseline. Use a field with certified distances"
     elif any(parameter.group for parameter in lost):
         why = "the lines are too few, or fall on too few phases of the unit length. Measure other distances"
     else:

@@ -45,9 +45,7 @@ def kind_of_calibration(inputs: Inputs) -> str:
 def known_marks(kind: str, survey: Survey, field: FieldValues | None) -> Known:
     if kind in ("self", "joint") or not field:
         return Known.origin(survey)
-    used = [
-        i for i, mark in enumerate(field.marks) if mark.distance_m is not None and mark.name in survey.order
-    ]
+    used = [i for i, mark in enumerate(field.marks) if mark.distance_m is not None and mark.name in survey.order]
     marks = [field.marks[i].name for i in used]
     lacking = [mark for mark in survey.order if mark not in marks]
     if lacking and (kind == "absolute" or not marks):
@@ -66,26 +64,20 @@ def with_field_in_budget(survey: Survey, known: Known) -> Survey:
         return survey
     incidence = survey.incidence(known.marks)
     variances_m2 = ((incidence @ known.covariance_m2) * incidence).sum(axis=1)
-    return replace(
-        survey, budget_m=survey.budget_m | {"Certified distance": np.sqrt(np.maximum(variances_m2, 0))}
-    )
+    return replace(survey, budget_m=survey.budget_m | {"Certified distance": np.sqrt(np.maximum(variances_m2, 0))})
 
 
 def common_scale_sd_ppm(inputs: Inputs, known: Known, warnings: list[str]) -> float:
     """A scale error shared by all marks. No calibration can see it, and deviations by mark leave it out."""
     assert inputs.field
     if inputs.field.covariance_m2 is None:
-        warnings.append(
-            "The field states no uncertainty of its distances, so the stated uncertainty has none of it."
-        )
+        warnings.append("The field states no uncertainty of its distances, so the stated uncertainty has none of it.")
     for stated_ppm in (inputs.settings["field_scale_sd_ppm"], inputs.field.scale_sd_ppm):
         if stated_ppm is not None:
             return stated_ppm
     # It cannot be larger than any one mark's whole deviation allows.
     variances_m2 = np.diag(known.covariance_m2)
-    origin = (
-        int(variances_m2.argmin()) if variances_m2.min() == 0 else int(np.abs(known.distances_m).argmin())
-    )
+    origin = int(variances_m2.argmin()) if variances_m2.min() == 0 else int(np.abs(known.distances_m).argmin())
     spans_m = np.abs(known.distances_m - known.distances_m[origin])
     if not spans_m.any():
         return 0.0

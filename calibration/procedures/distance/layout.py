@@ -71,9 +71,7 @@ def _arrange(lines: Lines, known: Mapping[str, float]) -> dict[str, float]:
         base = int(lengths.argmax())
         tried = np.concatenate([positions[:, columns[base]] + side * lengths[base] for side in (1, -1)])
         positions = np.column_stack([np.tile(positions, (2, 1)), tried])
-        misfits = np.tile(misfits, 2) + np.abs(np.abs(tried[:, None] - positions[:, columns]) - lengths).sum(
-            axis=1
-        )
+        misfits = np.tile(misfits, 2) + np.abs(np.abs(tried[:, None] - positions[:, columns]) - lengths).sum(axis=1)
         best = np.argsort(misfits, kind="stable")[:_ARRANGEMENTS_KEPT]
         positions, misfits, placed[mark] = positions[best], misfits[best], len(placed)
     rivals = positions[misfits < misfits[0] + _SAME_MISFIT_M]

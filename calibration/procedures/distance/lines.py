@@ -80,12 +80,8 @@ def collect_lines(inputs: Inputs, warnings: list[str]) -> Lines:
         atmosphere_m=means(atmosphere_m),
         repeatability_m=np.sqrt(squares * counts / np.where(counts > 1, counts - 1, np.nan)),
         horizontal=np.array([columns.DISTANCE.key not in line[0] for line in readings]),
-        setup_heights_m=None
-        if heights[0] is None
-        else np.column_stack([means(np.array(h)) for h in heights]),
-        weather=Weather(
-            means(weather.temperature_c), means(weather.pressure_hpa), means(weather.humidity_percent)
-        ),
+        setup_heights_m=None if heights[0] is None else np.column_stack([means(np.array(h)) for h in heights]),
+        weather=Weather(means(weather.temperature_c), means(weather.pressure_hpa), means(weather.humidity_percent)),
         has_weather=has_weather,
         has_humidity=has_humidity,
     )
@@ -97,18 +93,12 @@ def _group(inputs: Inputs) -> dict[tuple[str, str], list[Row]]:
     for reading in inputs.used_rows:
         if "from_mark" not in reading or "to_mark" not in reading or not reading.keys() & _DISTANCE_KEYS:
             raise InputError.at(reading, "", "A reading needs its two marks and a distance. Fill them in.")
-        start, end = (
-            spelling.setdefault(reading[k].casefold(), reading[k]) for k in ("from_mark", "to_mark")
-        )
+        start, end = (spelling.setdefault(reading[k].casefold(), reading[k]) for k in ("from_mark", "to_mark"))
         if start == end:
-            raise InputError.at(
-                reading, "To", f"The line starts and ends at {quote(start)}. Correct one mark."
-            )
+            raise InputError.at(reading, "To", f"The line starts and ends at {quote(start)}. Correct one mark.")
         line = grouped.setdefault((start, end), [])
         if line and (columns.DISTANCE.key in line[0]) != (columns.DISTANCE.key in reading):
-            raise InputError.at(
-                reading, "", "This line has both slope and horizontal distances. Keep to one kind."
-            )
+            raise InputError.at(reading, "", "This line has both slope and horizontal distances. Keep to one kind.")
         line.append(reading)
     return grouped
 
@@ -132,9 +122,7 @@ def _filled(readings: Sequence[Sequence[Row]], column: Column) -> Array | None:
     return np.array(values)
 
 
-def _weather(
-    readings: list[list[Row]], settings: Settings, warnings: list[str]
-) -> tuple[Weather, bool, bool]:
+def _weather(readings: list[list[Row]], settings: Settings, warnings: list[str]) -> tuple[Weather, bool, bool]:
     """The weather at each reading; whether it was recorded; whether humidity was."""
     kinds = (columns.TEMPERATURE, columns.PRESSURE, columns.HUMIDITY)
     recorded = any(column.key in reading for column in kinds for line in readings for reading in line)
@@ -158,15 +146,11 @@ def _weather(
                 f"Add a column “{column.heading}”, or say that the correction was applied.",
                 setting="atmosphere",
             )
-        values.append(
-            (found is not None, np.full(sum(map(len, readings)), standard) if found is None else found)
-        )
+        values.append((found is not None, np.full(sum(map(len, readings)), standard) if found is None else found))
     (has_temperature, temperature), (has_pressure, pressure), (has_humidity, humidity) = values
     if settings["atmosphere"] == "raw":
         if not has_humidity:
             warnings.append(f"No humidity was recorded: {_ASSUMED_HUMIDITY_PERCENT:.0f} % was assumed.")
         elif humidity.max() <= 1:
-            warnings.append(
-                "Every humidity is 1 % or less. If they are fractions, write them as percentages."
-            )
+            warnings.append("Every humidity is 1 % or less. If they are fractions, write them as percentages.")
     return Weather(temperature, pressure, humidity), has_temperature and has_pressure, has_humidity

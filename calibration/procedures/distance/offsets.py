@@ -8,9 +8,7 @@ from fieldwork.readers.observations import DIRECTION
 from .lines import Lines
 
 
-def offsets_from_directions(
-    lines: Lines, order: list[str], horizontal_m: Array
-) -> dict[str, tuple[float, float]]:
+def offsets_from_directions(lines: Lines, order: list[str], horizontal_m: Array) -> dict[str, tuple[float, float]]:
     """Offset to the right of the line from the first mark to the last, and its scatter, in metres.
 
     Only set-ups that see both end marks count. Marks that none of them sees are left out.
@@ -18,9 +16,7 @@ def offsets_from_directions(
     seen: dict[str, dict[str, list[complex]]] = {}
     for (station, target), readings, length in zip(lines.ends, lines.readings, horizontal_m, strict=True):
         # North is real and east imaginary, so a clockwise direction is the argument.
-        points = [
-            length * np.exp(1j * reading[DIRECTION.key]) for reading in readings if DIRECTION.key in reading
-        ]
+        points = [length * np.exp(1j * reading[DIRECTION.key]) for reading in readings if DIRECTION.key in reading]
         if points:
             seen.setdefault(station, {station: [0j]})[target] = points
     samples: dict[str, list[float]] = {}

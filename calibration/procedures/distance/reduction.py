@@ -1,5 +1,6 @@
 """Slope distances become distances along the line, at one height."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,16 +46,12 @@ def reduce_lines(
         elif not lines.horizontal.all():
             warnings.append("No instrument and target heights were recorded: they were taken to be equal.")
         rise_m = np.where(lines.horizontal, 0, heights_m[:, 1] - heights_m[:, 0])
-        rise_sd_m = np.array(
-            [np.hypot(*(marks[name].height_sd_m or 0 for name in pair)) for pair in lines.ends]
-        )
+        rise_sd_m = np.array([math.hypot(*(marks[name].height_sd_m or 0 for name in pair)) for pair in lines.ends])
         reference_m = _reference_height_m(inputs, warnings)
         radius_m = inputs.settings["earth_radius_m"]
         to_reference = (radius_m + reference_m) / np.sqrt((radius_m + heights_m).prod(axis=1))
     elif lines.setup_heights_m is not None and not lines.horizontal.all():
-        warnings.append(
-            "The field gives no heights of its marks, so the distances were taken to be horizontal."
-        )
+        warnings.append("The field gives no heights of its marks, so the distances were taken to be horizontal.")
     horizontal_m = _leg(lines, lines.corrected_m, rise_m, "height")
     offsets_m = _offsets_m(lines, marks, horizontal_m, warnings, prefer_directions)
     ends = np.array([[offsets_m.get(name, (0.0, 0.0)) for name in pair] for pair in lines.ends])
@@ -64,7 +61,7 @@ def reduce_lines(
 
 
 def _leg(lines: Lines, hypotenuse_m: Array, other_m: Array, what: str) -> Array:
-    for index in np.flatnonzero(np.abs(other_m) >= hypotenuse_m):
+    for index in np.flatnonzero(np.abs(other_m) >= hypotenuse_m).tolist():
         raise InputError.at(
             lines.readings[index][0],
             "Distance",
@@ -93,8 +90,9 @@ def _reference_height_m(inputs: Inputs, warnings: list[str]) -> float:
             f"The distances were reduced to a height of {given:g} m, but the field's hold at {own:g} m. "
             "Each metre between the two is 0.16 ppm of scale."
         )
-    if given is not None or own is not None:
-        return own if given is None else given
+    for stated_m in (given, own):
+        if stated_m is not None:
+            return stated_m
     heights_m = [mark.height_m for mark in inputs.field.marks if mark.height_m is not None]
     mean_m = float(np.mean(heights_m))
     if certifies_distances and np.ptp(heights_m) > _HEIGHT_RANGE_THAT_MATTERS_M:
@@ -106,11 +104,7 @@ def _reference_height_m(inputs: Inputs, warnings: list[str]) -> float:
 
 
 def _offsets_m(
-    lines: Lines,
-    marks: dict[str, MarkValues],
-    horizontal_m: Array,
-    warnings: list[str],
-    prefer_directions: bool,
+    lines: Lines, marks: dict[str, MarkValues], horizontal_m: Array, warnings: list[str], prefer_directions: bool
 ) -> dict[str, tuple[float, float]]:
     certified = {}
     if _given_for_all(marks, "offset_m", "offset"):

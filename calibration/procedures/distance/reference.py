@@ -26,6 +26,4 @@ def reference_errors_m(survey: Survey, warnings: list[str]) -> dict[str, Array]:
             f"The uncertainty of the reference instrument's scale was not given: {scale_sd_ppm:g} ppm was "
             "assumed. Take it from the instrument's certificate."
         )
-    return survey.shared_errors_m() | {
-        "Scale of the reference instrument": survey.length_m * scale_sd_ppm * 1e-6
-    }
+    return survey.shared_errors_m() | {"Scale of the reference instrument": survey.length_m * scale_sd_ppm * 1e-6}

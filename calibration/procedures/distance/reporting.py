@@ -15,18 +15,14 @@ from .weights import weighting
 
 def measurement_sources(fit: Fit, propagation: Propagation, effects_m: dict[str, np.ndarray]) -> list[Source]:
     """The scatter, and errors that all lines share. `effects_m` has a value for each line."""
-    shared = (
-        propagation.systematic(name, effect[fit.kept_measurements]) for name, effect in effects_m.items()
-    )
+    shared = (propagation.systematic(name, effect[fit.kept_measurements]) for name, effect in effects_m.items())
     return [propagation.scatter("Scatter of the lines", scaled=fit.scaled), *shared]
 
 
 def report_survey(survey: Survey, fit: Fit, result: Result) -> None:
     settings, lines = survey.settings, survey.lines
     result.convention = CONVENTION
-    result.add_back(
-        CONSTANT.name, applied=settings["applied_constant_mm"], onboard=settings["onboard_constant_mm"]
-    )
+    result.add_back(CONSTANT.name, applied=settings["applied_constant_mm"], onboard=settings["onboard_constant_mm"])
     result.add_back(SCALE.name, applied=settings["applied_scale_ppm"], onboard=settings["onboard_scale_ppm"])
     if survey.reduction.reference_height_m is not None:
         result.add_quantity("reference_height", "Reference height", survey.reduction.reference_height_m, "m")
@@ -35,9 +31,7 @@ def report_survey(survey: Survey, fit: Fit, result: Result) -> None:
         result.add_quantity("atmosphere", "Mean weather correction", mean_ppm, "ppm", decimals=2)
     for group in dict.fromkeys(parameter.group for parameter in fit.problem.parameters if parameter.group):
         amplitude_mm = np.hypot(*(result.parameters[parameter.name]["value"] for parameter in TERMS[group]))
-        result.add_quantity(
-            f"{group}_amplitude", f"{TERM_LABELS[group]}, amplitude", amplitude_mm, "mm", decimals=2
-        )
+        result.add_quantity(f"{group}_amplitude", f"{TERM_LABELS[group]}, amplitude", amplitude_mm, "mm", decimals=2)
     _hint_at_cyclic_error(survey, fit, result)
     result.add_plot(
         "Residuals against distance",
@@ -81,15 +75,9 @@ def report_survey(survey: Survey, fit: Fit, result: Result) -> None:
 def report_marks(marks: list[str], fit: Fit, budget: Budget, result: Result) -> None:
     names = [unknown(mark) for mark in marks]
     for mark, value, std, uncertainty, dof in zip(
-        marks,
-        fit.solution.values(names),
-        fit.deviations(names),
-        *budget.combine(np.eye(len(marks))),
-        strict=True,
+        marks, fit.solution.values(names), fit.deviations(names), *budget.combine(np.eye(len(marks))), strict=True
     ):
-        result.marks[mark] = {
-            "distance": {"value": value, "std": std, **stated(uncertainty, dof), "unit": "m"}
-        }
+        result.marks[mark] = {"distance": {"value": value, "std": std, **stated(uncertainty, dof), "unit": "m"}}
 
 
 def _hint_at_cyclic_error(survey: Survey, fit: Fit, result: Result) -> None:

@@ -12,9 +12,7 @@ TERMS = {
     "scale": (SCALE,),
     **{
         f"cyclic_{order}": tuple(
-            Parameter(
-                f"cyclic_{short}_{order}", f"Cyclic error {order}, {name}", "mm", 1e3, f"cyclic_{order}"
-            )
+            Parameter(f"cyclic_{short}_{order}", f"Cyclic error {order}, {name}", "mm", 1e3, f"cyclic_{order}")
             for short, name in (("sin", "sine"), ("cos", "cosine"))
         )
         for order in (1, 2)
@@ -62,9 +60,7 @@ WEATHER_SETTINGS = (
         needs=_HAS_WEATHER,
     ),
     _weather_constant("wavelength_um", "Carrier wavelength (µm)", (0.3, 1.7), "For example 0.658."),
-    _weather_constant(
-        "reference_index", "Reference refractive index", (1.0002, 1.0004), "For example 1.000286338."
-    ),
+    _weather_constant("reference_index", "Reference refractive index", (1.0002, 1.0004), "For example 1.000286338."),
     Setting(
         "atmosphere_model",
         "Formula",
@@ -87,9 +83,7 @@ WEATHER_SETTINGS = (
     ),
 )
 PRECISION_SETTINGS = (
-    amount(
-        "sigma_mm", "Precision, constant part (mm)", None, 1000, WEIGHTS, "One standard deviation of a line."
-    ),
+    amount("sigma_mm", "Precision, constant part (mm)", None, 1000, WEIGHTS, "One standard deviation of a line."),
     amount("sigma_ppm", "Precision, part per distance (ppm)", None, 1000, WEIGHTS),
 )
 WEIGHT_SETTINGS = (
@@ -106,9 +100,7 @@ WEIGHT_SETTINGS = (
         section=WEIGHTS,
     ),
     *PRECISION_SETTINGS,
-    amount(
-        "centring_sd_mm", "Budget: centring (mm)", 0.2, 100, WEIGHTS, "Of the instrument, and of the prism."
-    ),
+    amount("centring_sd_mm", "Budget: centring (mm)", 0.2, 100, WEIGHTS, "Of the instrument, and of the prism."),
     amount("reading_step_mm", "Budget: step of the display (mm)", 0.1, 100, WEIGHTS),
     amount(
         "repeatability_mm",
@@ -142,9 +134,7 @@ GEOMETRY_SETTINGS = (
         limits=(-500, 9000),
         section=_GEOMETRY,
     ),
-    Setting(
-        "earth_radius_m", "Earth radius (m)", default=6_371_000.0, limits=(6.3e6, 6.45e6), section=_GEOMETRY
-    ),
+    Setting("earth_radius_m", "Earth radius (m)", default=6_371_000.0, limits=(6.3e6, 6.45e6), section=_GEOMETRY),
 )
 BEFOREHAND_SETTINGS = tuple(
     Setting(key, label, default=0.0, help=help, limits=(-1000, 1000), section=_BEFOREHAND)
@@ -152,11 +142,7 @@ BEFOREHAND_SETTINGS = tuple(
         ("applied_constant_mm", "Constant to apply first (mm)", "From the instrument's own certificate."),
         ("applied_scale_ppm", "Scale to apply first (ppm)", "From the instrument's own certificate."),
         ("onboard_constant_mm", "Prism constant set on board (mm)", "Already in the readings."),
-        (
-            "onboard_scale_ppm",
-            "Scale set on board (ppm)",
-            "Already in the readings; not the weather correction.",
-        ),
+        ("onboard_scale_ppm", "Scale set on board (ppm)", "Already in the readings; not the weather correction."),
     )
 )
 TOLERANCE_SETTINGS = (
@@ -165,10 +151,4 @@ TOLERANCE_SETTINGS = (
     amount("range_min_m", "Working range from (m)", None, 1e5, _TOLERANCE, "By default the shortest line."),
     amount("range_max_m", "Working range to (m)", None, 1e5, _TOLERANCE, "By default the longest line."),
 )
-READING_SETTINGS = (
-    *WEATHER_SETTINGS,
-    *WEIGHT_SETTINGS,
-    *SENSOR_SETTINGS,
-    *GEOMETRY_SETTINGS,
-    *BEFOREHAND_SETTINGS,
-)
+READING_SETTINGS = (*WEATHER_SETTINGS, *WEIGHT_SETTINGS, *SENSOR_SETTINGS, *GEOMETRY_SETTINGS, *BEFOREHAND_SETTINGS)

@@ -104,9 +104,7 @@ def prepare_survey(inputs: Inputs, warnings: list[str], *, surveys_field: bool =
     _refuse_strangers(lines, inputs, warnings)
     order = order_marks(lines, inputs.field)
     reduction = reduce_lines(lines, order, inputs, warnings, prefer_directions=surveys_field)
-    survey = Survey(
-        lines, order, reduction, line_budget_m(lines, reduction, inputs.settings), inputs.settings
-    )
+    survey = Survey(lines, order, reduction, line_budget_m(lines, reduction, inputs.settings), inputs.settings)
     _compare_with_field(survey, inputs)
     _compare_repeats(survey, warnings)
     return survey
@@ -133,9 +131,7 @@ def _refuse_strangers(lines: Lines, inputs: Inputs, warnings: list[str]) -> None
 
 
 def _compare_with_field(survey: Survey, inputs: Inputs) -> None:
-    certified = (
-        {m.name: m.distance_m for m in inputs.field.marks if m.distance_m is not None} if inputs.field else {}
-    )
+    certified = {m.name: m.distance_m for m in inputs.field.marks if m.distance_m is not None} if inputs.field else {}
     for index, (start, end) in enumerate(survey.lines.ends):
         if start in certified and end in certified:
             certified_m = abs(certified[end] - certified[start])

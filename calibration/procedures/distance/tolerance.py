@@ -25,28 +25,19 @@ def working_range_m(settings: Settings, measured_m: tuple[float, float]) -> tupl
     near, far = measured_m[0] if near is None else near, measured_m[1] if far is None else far
     if near > far:
         raise InputError(
-            f"The working range runs from {near:g} m to {far:g} m. Put the shorter first.",
-            setting="range_max_m",
+            f"The working range runs from {near:g} m to {far:g} m. Put the shorter first.", setting="range_max_m"
         )
     if not settings["tolerance_mm"] and settings["tolerance_ppm"] and near == 0:
-        raise InputError(
-            "A tolerance in ppm alone is zero at 0 m. Give its constant part.", setting="tolerance_mm"
-        )
+        raise InputError("A tolerance in ppm alone is zero at 0 m. Give its constant part.", setting="tolerance_mm")
     return near, far
 
 
 def report_correction(
-    parameters: Sequence[Parameter],
-    budget: Budget,
-    settings: Settings,
-    range_m: tuple[float, float],
-    result: Result,
+    parameters: Sequence[Parameter], budget: Budget, settings: Settings, range_m: tuple[float, float], result: Result
 ) -> None:
     """Plot the correction of a reading as the instrument displays it, and judge it."""
     entries = [result.parameters[parameter.name] for parameter in parameters]
-    values = np.array(
-        [(e["value"] + e["applied"]) / p.factor for e, p in zip(entries, parameters, strict=True)]
-    )
+    values = np.array([(e["value"] + e["applied"]) / p.factor for e, p in zip(entries, parameters, strict=True)])
     cyclic = np.array([bool(parameter.group) for parameter in parameters])
 
     def corrections_mm(length_m: Array, phases: Array, among: Array | float = 1.0) -> tuple[Array, Array]:
@@ -63,13 +54,9 @@ def report_correction(
     traces = [series("band", "95 % uncertainty", distances_m, line_mm, spread=band_mm)]
     traces.append(series("line", "Correction", distances_m, line_mm))
     if has_tolerance:
-        traces += [
-            series("limit", "Tolerance", distances_m, side * tolerance_mm(distances_m)) for side in (1, -1)
-        ]
+        traces += [series("limit", "Tolerance", distances_m, side * tolerance_mm(distances_m)) for side in (1, -1)]
     note = "Add it to the displayed distance." + " The cyclic error comes on top." * bool(cyclic.any())
-    result.add_plot(
-        "Correction over the working range", "Distance (m)", "Correction (mm)", *traces, note=note
-    )
+    result.add_plot("Correction over the working range", "Distance (m)", "Correction (mm)", *traces, note=note)
 
     phases = np.linspace(0, 2 * np.pi, _PHASES + 1) if cyclic.any() else np.zeros(1)
     if cyclic.any():
@@ -90,12 +77,7 @@ def report_correction(
 
 
 def _state(
-    conformity: dict,
-    at_m: float,
-    settings: Settings,
-    range_m: tuple[float, float],
-    has_scale: bool,
-    result: Result,
+    conformity: dict, at_m: float, settings: Settings, range_m: tuple[float, float], has_scale: bool, result: Result
 ) -> None:
     tolerance = f"{settings['tolerance_mm'] or 0:g} mm + {settings['tolerance_ppm'] or 0:g} ppm"
     correction = with_uncertainty(conformity["correction"], conformity["expanded_uncertainty"], "mm")

@@ -30,9 +30,7 @@ def line_budget_m(lines: Lines, reduction: Reduction, settings: Settings) -> dic
         return {"Equal weight": each * _NOMINAL_SIGMA_M}
     if method != "budget":
         if not (settings["sigma_mm"] or settings["sigma_ppm"]):
-            raise InputError(
-                "Weights from the specification need a precision above zero.", setting="sigma_mm"
-            )
+            raise InputError("Weights from the specification need a precision above zero.", setting="sigma_mm")
         return {
             "Constant part": each * (settings["sigma_mm"] or 0) * 1e-3,
             "Part per distance": length_m * (settings["sigma_ppm"] or 0) * 1e-6,

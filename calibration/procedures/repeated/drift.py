@@ -20,9 +20,7 @@ _NAMES = ("Linear drift", "Quadratic drift", "Cubic drift")
 
 def drift_parameters(degree: int, unit: str = "", time_unit: str = "reading") -> list[Parameter]:
     return [
-        Parameter(
-            f"drift_{k}", _NAMES[k - 1], f"{unit} per {time_unit}{' ²³'[k - 1]}".strip(), is_correction=False
-        )
+        Parameter(f"drift_{k}", _NAMES[k - 1], f"{unit} per {time_unit}{' ²³'[k - 1]}".strip(), is_correction=False)
         for k in range(1, degree + 1)
     ]
 
@@ -44,14 +42,8 @@ def drift_problem(readings: Readings, settings: Settings) -> Problem:
         )
     several_files = len({row.get("file") for row in readings.rows}) > 1
     observations = [
-        {
-            "label": f"row {row.get('row', i)}" + f" of {row.get('file')}" * several_files,
-            "time": t,
-            "value": value,
-        }
-        for i, (row, t, value) in enumerate(
-            zip(readings.rows, readings.times, readings.values, strict=True), 1
-        )
+        {"label": f"row {row.get('row', i)}" + f" of {row.get('file')}" * several_files, "time": t, "value": value}
+        for i, (row, t, value) in enumerate(zip(readings.rows, readings.times, readings.values, strict=True), 1)
     ]
     return Problem(
         _model(readings, settings, degree),
@@ -83,8 +75,7 @@ def _choose_degree(readings: Readings, settings: Settings) -> int:
         # Several degrees are tried at once, so they share α.
         alpha = settings["alpha"] / (highest - degree)
         tests = (
-            (k, candidate_test(solution, columns[:, degree + 1 : k + 1], alpha))
-            for k in range(degree + 1, highest + 1)
+            (k, candidate_test(solution, columns[:, degree + 1 : k + 1], alpha)) for k in range(degree + 1, highest + 1)
         )
         better = next((k for k, outcome in tests if outcome and outcome.rejected), None)
         if better is None:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -39,9 +40,7 @@ def collect_readings(inputs: Inputs) -> Readings:
     rows, settings = inputs.used_rows, inputs.settings
     values = column(rows, "value", "Value")
     if values is None or len(values) < 2:
-        raise InputError(
-            "A series needs at least two readings to show a precision.", file=rows[0].get("file", "")
-        )
+        raise InputError("A series needs at least two readings to show a precision.", file=rows[0].get("file", ""))
     unit = one_unit(rows, "value", "deviation")
     deviations, weights = column(rows, "deviation", "Standard deviation"), column(rows, "weight", "Weight")
     if deviations is not None and (weights is not None or settings["sigma"]):
@@ -82,17 +81,15 @@ def _times(inputs: Inputs) -> tuple[Array, str]:
     rows, wanted = inputs.used_rows, inputs.settings["time_unit"]
     if column(rows, "time", "Time") is None and column(rows, "date", "Date") is None:
         # An excluded reading still took its turn.
-        return np.array(
-            [i for i, row in enumerate(inputs.rows, 1) if "excluded" not in row], float
-        ), "reading"
+        return np.array([i for i, row in enumerate(inputs.rows, 1) if "excluded" not in row], float), "reading"
     moments = [_moment(row) for row in rows]
     for row, moment in zip(rows, moments, strict=True):
         if _form(moment) != _form(moments[0]):
             raise InputError.at(row, "Time", "The times are written in different ways. Keep to one.")
     if isinstance(moments[0], float):
         return np.array(moments), one_unit(rows, "time") or wanted or "unit of time"
-    stamps = [dt.datetime.combine(dt.date.min, m) if isinstance(m, dt.time) else m for m in moments]
-    seconds = np.array([(stamp - stamps[0]).total_seconds() for stamp in stamps])  # type: ignore[operator]
+    stamps: list[Any] = [dt.datetime.combine(dt.date.min, m) if isinstance(m, dt.time) else m for m in moments]
+    seconds = np.array([(stamp - stamps[0]).total_seconds() for stamp in stamps])
     if isinstance(moments[0], dt.time) and (np.diff(seconds) < -12 * 3600).any():
         row = rows[int(np.diff(seconds).argmin()) + 1]
         raise InputError.at(row, "Time", "The clock seems to pass midnight here. Add the dates.")
@@ -106,7 +103,7 @@ def _moment(row: Row) -> float | dt.time | dt.datetime:
         raise InputError.at(row, "Date", f"{date:g} is not a date. Write it like 2024-03-31.")
     if isinstance(time, str) and "T" not in time:
         return dt.datetime.fromisoformat(f"{date[:10]}T{time}") if date else dt.time.fromisoformat(time)
-    moment = row.get("time", date)
+    moment: Any = row.get("time", date)
     return dt.datetime.fromisoformat(moment) if isinstance(moment, str) else float(moment)
 
 

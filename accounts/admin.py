@@ -1,0 +1,101 @@
+from typing import Any
+
+from django.contrib import admin, messages
+from django.contrib.auth import admin as auth_admin
+from django.contrib.auth.models import Group
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest
+from django.utils.html import format_html
+from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
+
+from .admin_base import LoggedAdmin, RecordForm, ScopedAdmin
+from .models import ApiToken, Organisation, User
+from .pages import SignedInRequest
+
+admin.site.unregister(Group)  # roles take their place
+
+
+@admin.register(Organisation)
+class OrganisationAdmin(LoggedAdmin):
+    list_display = ("name", "time_zone")
+    search_fields = ("name",)
+
+    def get_queryset(self, request: Any) -> Any:
+        return Organisation.objects.all() if request.user.is_superuser else super().get_queryset(request)
+
+    def has_add_permission(self, request: SignedInRequest) -> bool:
+        return request.user.is_superuser
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+
+class UserForm(RecordForm, UserChangeForm):
+    def clean(self) -> Any:
+        if self.instance == self.user and {"role", "is_active", "is_superuser"} & set(self.changed_data):
+            self.add_error(None, "You cannot change your own rights. Ask another administrator.")
+        return super().clean()
+
+
+@admin.register(User)
+class UserAdmin(LoggedAdmin, auth_admin.UserAdmin):  # type: ignore[misc]
+    form = UserForm
+    add_form = UserCreationForm
+    change_password_form = AdminPasswordChangeForm
+    list_display = ("username", "first_name", "last_name", "email", "role", "organisation", "is_active")
+    list_filter = ("role", "is_active")
+    list_select_related = ("organisation",)
+    filter_horizontal = ()
+    _about = ("first_name", "last_name", "email", "role")
+    fieldsets = ((None, {"fields": ("username", "password", *_about, "is_active")}),)
+    add_fieldsets = ((None, {"fields": ("username", "password1", "password2", *_about)}),)
+
+    def get_queryset(self, request: Any) -> Any:
+        return User.objects.all() if request.user.is_superuser else super().get_queryset(request)
+
+    def get_field_queryset(self, db: Any, db_field: Any, request: HttpRequest) -> Any:
+        return Organisation.objects.all()  # only a superuser is shown this field
+
+    def get_fieldsets(self, request: Any, obj: Any = None) -> Any:
+        fieldsets = super().get_fieldsets(request, obj)
+        if request.user.is_superuser:
+            fieldsets.insert(1, ("Site", {"fields": ("organisation", "is_superuser")}))
+        if obj and not self.has_change_permission(request, obj):
+            fieldsets[0][1]["fields"].remove("password")
+        return fieldsets
+
+    def get_changeform_initial_data(self, request: Any) -> dict[str, Any]:
+        return {"organisation": request.user.organisation_id}
+
+    def has_change_permission(self, request: Any, obj: Any = None) -> bool:
+        # Setting a superuser's password would make one a superuser.
+        outranked = obj is not None and obj.is_superuser and not request.user.is_superuser
+        return super().has_change_permission(request, obj) and not outranked
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def add_view(self, request: Any, form_url: str = "", extra_context: Any = None) -> Any:
+        if not self.has_add_permission(request):
+            raise PermissionDenied
+        return super().add_view(request, form_url, extra_context)
+
+    def save_model(self, request: Any, obj: Any, form: Any, change: bool) -> None:
+        if not obj.organisation_id:
+            obj.organisation = request.user.organisation
+        super().save_model(request, obj, form, change)
+
+
+@admin.register(ApiToken)
+class ApiTokenAdmin(ScopedAdmin):
+    list_display = ("name", "created_at")
+    search_fields = ("name",)
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def save_model(self, request: SignedInRequest, obj: ApiToken, form: Any, change: bool) -> None:
+        obj.user = request.user
+        secret = obj.new_secret()
+        obj.save()
+        messages.warning(request, format_html("Copy the token now; it is not shown again: <code>{}</code>", secret))

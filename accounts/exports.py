@@ -1,0 +1,60 @@
+"""A table as a download, in which users' text stays text."""
+
+import csv
+import datetime as dt
+import io
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from django.http import FileResponse
+from django.utils import timezone
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def download(content: bytes, file_name: str) -> FileResponse:
+    """Never shown in the browser, whatever the file claims to be."""
+    return FileResponse(
+        io.BytesIO(content), as_attachment=True, filename=file_name, content_type="application/octet-stream"
+    )
+
+
+def table_download(name: str, kind: str, rows: Iterable[Sequence[Any]]) -> FileResponse:
+    """`kind` is csv or xlsx; the first row is the headings."""
+    plain = ([_plain(value) for value in row] for row in rows)
+    return download(_xlsx(plain) if kind == "xlsx" else _csv(plain), f"{name}.{kind}")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dt.datetime):
+        return timezone.make_naive(value).replace(microsecond=0)
+    if value is None or isinstance(value, int | float | dt.date):
+        return value
+    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", str(value))
+
+
+def _csv(rows: Iterable[list[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(
+        [f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value for value in row]
+        for row in rows
+    )
+    return text.getvalue().encode("utf-8-sig")
+
+
+def _xlsx(rows: Iterable[list[Any]]) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    workbook = Workbook(write_only=True)
+    sheet = workbook.create_sheet()
+    for row in rows:
+        cells = [WriteOnlyCell(sheet, value) for value in row]
+        for cell in cells:
+            if isinstance(cell.value, str):
+                cell.data_type = "s"
+        sheet.append(cells)
+    content = io.BytesIO()
+    workbook.save(content)
+    return content.getvalue()

@@ -1,0 +1,118 @@
+"""Organisations, their people, and the people's API tokens."""
+
+import datetime as dt
+import hashlib
+import secrets
+import zoneinfo
+from typing import Any, ClassVar
+
+from django.contrib.auth import models as auth
+from django.core.exceptions import ValidationError
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+from simple_history.models import HistoricalRecords
+
+from .scoping import Logged, Scoped, ScopedQuerySet
+
+
+def validate_time_zone(name: str) -> None:
+    if name not in zoneinfo.available_timezones():
+        raise ValidationError("Give a time zone by its name, such as Australia/Perth or Europe/Belgrade.")
+
+
+class Organisation(Logged):
+    organisation_path = "pk"
+
+    name = models.CharField(max_length=200, unique=True)
+    time_zone = models.CharField(
+        max_length=64,
+        default="UTC",
+        validators=[validate_time_zone],
+        help_text="Dates and due dates follow it. For example Australia/Perth.",
+    )
+
+    class Meta:
+        ordering = ["name"]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def today(self) -> dt.date:
+        return timezone.localdate(timezone=zoneinfo.ZoneInfo(self.time_zone))
+
+
+class Role(models.TextChoices):
+    """Each role may do all that the ones before it may."""
+
+    VIEWER = "viewer"
+    TECHNICIAN = "technician"
+    APPROVER = "approver"
+    ADMINISTRATOR = "administrator"
+
+
+class UserManager(auth.UserManager.from_queryset(ScopedQuerySet)):  # type: ignore[misc]
+    use_in_migrations = False
+
+    def create_superuser(self, username: str, email: Any = None, password: Any = None, **fields: Any) -> Any:
+        if "organisation" not in fields:
+            first = Organisation.objects.order_by("pk").first()
+            fields["organisation"] = first or Organisation.objects.create(name="My organisation")
+        return super().create_superuser(username, email, password, role=Role.ADMINISTRATOR, **fields)
+
+
+class User(auth.AbstractUser, Scoped):
+    """Never deleted, only made inactive, so that the change log keeps its names.
+
+    A superuser also manages other organisations and their people, but sees only their own's records.
+    """
+
+    organisation = models.ForeignKey(Organisation, models.PROTECT, related_name="users")
+    role = models.CharField(max_length=20, choices=Role, default=Role.VIEWER)
+    # The admin is the site, so everybody may enter it; the role decides the rest.
+    is_staff = models.BooleanField(default=True, editable=False)
+
+    objects: ClassVar[UserManager] = UserManager()
+    history = HistoricalRecords(excluded_fields=["password", "last_login"])
+
+    class Meta:
+        ordering = ["username"]
+        constraints = [models.CheckConstraint(condition=Q(role__in=Role.values), name="user_role_known")]
+
+    def __str__(self) -> str:
+        return self.get_full_name() or self.username
+
+    def save(self, *args: Any, **options: Any) -> None:
+        if options.get("update_fields") == ["last_login"]:  # signing in changes no record
+            type(self).objects.filter(pk=self.pk).update(last_login=self.last_login)
+        else:
+            super().save(*args, **options)
+
+
+class ApiToken(Scoped):
+    """Only a digest is stored: the token itself is shown once."""
+
+    user = models.ForeignKey(User, models.PROTECT, related_name="tokens", editable=False)
+    name = models.CharField(max_length=100, help_text="What will use it.")
+    digest = models.CharField(max_length=64, unique=True, editable=False)
+    created_at = models.DateTimeField(auto_now_add=True)
+
+    class Meta:
+        verbose_name = "API token"
+        ordering = ["-created_at"]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @classmethod
+    def ownership(cls, user: Any) -> Q:
+        return Q(user=user.pk)
+
+    @staticmethod
+    def digest_of(secret: str) -> str:
+        return hashlib.sha256(secret.encode()).hexdigest()
+
+    def new_secret(self) -> str:
+        secret = secrets.token_urlsafe(32)
+        self.digest = self.digest_of(secret)
+        return secret

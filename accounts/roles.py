@@ -1,0 +1,37 @@
+"""What each role may do. Pages, API and services all ask here, through Django's permissions."""
+
+from typing import Any
+
+from django.contrib.auth.backends import ModelBackend
+from django.core.exceptions import PermissionDenied
+
+from .models import Role
+
+_RANKS = {role: rank for rank, role in enumerate(Role.values)}
+# Certified values and intervals decide other results, so changing them is an approver's work.
+_APPROVERS_RECORDS = {"fieldepoch", "policy"}
+
+
+def least_role(permission: str) -> Role:
+    app, _, codename = permission.partition(".")
+    action, _, record = codename.partition("_")
+    if record == "apitoken" or action == "view":
+        return Role.VIEWER
+    if app == "accounts" or action == "delete":
+        return Role.ADMINISTRATOR
+    if action == "approve" or record in _APPROVERS_RECORDS:
+        return Role.APPROVER
+    return Role.TECHNICIAN if action in ("add", "change") else Role.ADMINISTRATOR
+
+
+class RoleBackend(ModelBackend):
+    def has_perm(self, user_obj: Any, perm: str, obj: Any = None) -> bool:
+        return user_obj.is_active and _RANKS[user_obj.role] >= _RANKS[least_role(perm)]
+
+    def has_module_perms(self, user_obj: Any, app_label: str) -> bool:
+        return user_obj.is_active
+
+
+def require(user: Any, permission: str) -> None:
+    if not user.has_perm(permission):
+        raise PermissionDenied(f"This needs the role {least_role(permission).label.lower()} or higher.")

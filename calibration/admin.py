@@ -1,0 +1,96 @@
+"""Lists of calibrations and runs, and what this app adds to the lists below it."""
+
+from typing import Any
+
+from django.contrib import admin, messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+
+from accounts.admin_base import ReadOnly, ScopedAdmin, related_filter
+from accounts.pages import SignedInRequest, badge
+from fieldwork import admin as fieldwork_admin
+from fieldwork.models import Session
+from fieldwork.readers.errors import InputError
+from instruments import admin as instruments_admin
+from instruments.models import Instrument
+
+from .models import Calibration, Run
+from .models.standing import CONDITIONS, condition_filters
+from .services.runs import compute_together
+
+_HEAVY = ("snapshot", "result")
+
+
+class ConditionFilter(admin.SimpleListFilter):
+    title = parameter_name = "condition"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [(key, label) for key, (label, _) in CONDITIONS.items()]
+
+    def queryset(self, request: Any, queryset: Any) -> Any:
+        chosen = condition_filters(request.user.organisation.today(), "standing__").get(self.value() or "")
+        return queryset.filter(chosen) if chosen else queryset
+
+
+admin.site.unregister([Instrument, Session])
+
+
+@admin.register(Instrument)
+class InstrumentAdmin(instruments_admin.InstrumentAdmin):
+    list_display = ("serial", "model", "condition", "due_on", "status", "asset_tag", "location", "custodian")
+    list_filter = (ConditionFilter, *instruments_admin.InstrumentAdmin.list_filter)
+    list_select_related = (*instruments_admin.InstrumentAdmin.list_select_related, "standing", "organisation")
+
+    def lookup_allowed(self, lookup: str, value: str, request: Any = None) -> bool:
+        return lookup.startswith("standing__due_on__") or super().lookup_allowed(lookup, value, request)
+
+    @admin.display(ordering="standing__due_on")
+    def due_on(self, instrument: Instrument) -> Any:
+        return instrument.standing.due_on if hasattr(instrument, "standing") else None
+
+    def condition(self, instrument: Instrument) -> str | None:
+        if not hasattr(instrument, "standing"):
+            return None
+        return badge(*CONDITIONS[instrument.standing.condition(instrument.organisation.today())])
+
+
+@admin.register(Session)
+class SessionAdmin(fieldwork_admin.SessionAdmin):
+    actions = ("together", *fieldwork_admin.SessionAdmin.actions)
+
+    @admin.action(description="Compute together, as one calibration", permissions=["add"])
+    def together(self, request: SignedInRequest, queryset: Any) -> HttpResponse | None:
+        try:
+            return redirect(compute_together(list(queryset), user=request.user))
+        except InputError as error:
+            messages.error(request, str(error))
+            return None
+
+
+@admin.register(Calibration)
+class CalibrationAdmin(fieldwork_admin.EnteredElsewhere):
+    entry_page = "upload"
+    list_display = ("measured_on", "instrument", "procedure", "verdict", "state", "stage", "epoch")
+    list_filter = ("state", "latest_run__outcome", "latest_run__is_sound", "stage", related_filter("epoch__field"))
+    search_fields = ("instrument__serial", "instrument__model__name", "certificate_number")
+
+    def get_queryset(self, request: HttpRequest) -> Any:
+        return super().get_queryset(request).with_verdicts()
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def verdict(self, calibration: Calibration) -> str:
+        return badge(*calibration.shown_run.verdict)
+
+
+@admin.register(Run)
+class RunAdmin(ReadOnly, ScopedAdmin):
+    list_display = ("id", "calibration", "state", "queued_at", "attempts", "worker", "error")
+    list_filter = ("state", "is_stale")
+    list_select_related = ("calibration__instrument__model",)
+    search_fields = ("calibration__instrument__serial", "error")
+    exclude = (*_HEAVY, "claim")
+
+    def get_queryset(self, request: HttpRequest) -> Any:
+        return super().get_queryset(request).defer(*_HEAVY)

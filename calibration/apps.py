@@ -1,0 +1,8 @@
+from django.apps import AppConfig
+
+
+class CalibrationConfig(AppConfig):
+    name = "calibration"
+
+    def ready(self) -> None:
+        from . import receivers  # noqa: F401

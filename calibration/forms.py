@@ -1,0 +1,180 @@
+"""The forms of the calibration pages. Settings forms are built from a procedure's own declaration."""
+
+from collections.abc import Collection
+from typing import Any
+
+from django import forms
+
+from accounts.pages import PageForm, Section, dress
+from fieldwork.forms import SheetField, problems_of
+from fieldwork.models import FieldEpoch, Session
+from fieldwork.readers.errors import InputError
+from instruments.models import Instrument, Kind
+from instruments.uploads import UploadField
+
+from .inputs import SESSION_SETTINGS
+from .models import Calibration
+from .procedures import Procedure
+from .procedures.settings import Setting, Settings, as_text
+
+_ACCESSORY_KINDS = (Kind.PRISM, Kind.STAFF)
+
+
+class SettingsForm(forms.Form):
+    """An empty field means the instrument's own figure or the default, which it shows in grey."""
+
+    prefix = "set"
+
+    def __init__(self, data: Any, *, procedure: Procedure, initial: Settings | None = None) -> None:
+        hidden = SESSION_SETTINGS if procedure.columns else ()
+        self.declared = {setting.key: setting for setting in procedure.all_settings if setting.key not in hidden}
+        shown = {k: v if isinstance(v, list) else as_text(v) for k, v in (initial or {}).items()}
+        super().__init__(data, initial=shown)
+        self._columns: Collection[str] | None = None
+        for key, setting in self.declared.items():
+            self.fields[key] = _form_field(setting)
+            dress(self.fields[key])
+
+    def clean(self) -> dict[str, Any]:
+        chosen = {}
+        for key, given in list(self.cleaned_data.items()):
+            try:
+                if given:
+                    chosen[key] = self.declared[key].parse(given)
+            except InputError as error:
+                self.add_error(key, error.problem.replace(f"{key} is", "This is", 1))
+        return chosen
+
+    def adapt(self, inherited: Settings, columns: Collection[str] | None = None) -> None:
+        """Show what the instrument supplies, and ask nothing about columns that the readings lack."""
+        self._columns = columns
+        for key, value in inherited.items():
+            self.fields[key].widget.attrs["placeholder"] = f"{as_text(value)} (from the instrument)"
+
+    def take(self, error: InputError) -> list[str]:
+        """Put a question beside the setting that answers it; return the problems that none does."""
+        questions = [problem for problem in error.all if problem.setting in self.fields]
+        for question in questions:
+            self.add_error(question.setting, str(question))
+        return [text for text, problem in zip(problems_of(error), error.all, strict=True) if problem not in questions]
+
+    def sections(self) -> list[Section]:
+        grouped: dict[str, list[forms.BoundField]] = {"": []}
+        for key, setting in self.declared.items():
+            arises = self._columns is None or not setting.needs or set(setting.needs) & set(self._columns)
+            if arises or self[key].errors or self[key].value():
+                grouped.setdefault(setting.section, []).append(self[key])
+        return [
+            Section(title, fields, any(field.errors or field.value() for field in fields))
+            for title, fields in grouped.items()
+            if fields
+        ]
+
+
+def _form_field(setting: Setting) -> forms.Field:
+    options: dict[str, Any] = {"label": setting.label, "help_text": setting.help, "required": False}
+    if setting.kind == "choices":
+        return forms.MultipleChoiceField(choices=setting.choices, widget=forms.CheckboxSelectMultiple, **options)
+    if setting.kind in ("choice", "switch"):
+        choices = dict(setting.choices) or {"true": "Yes", "false": "No"}
+        if not setting.section and setting.default is None:
+            return forms.ChoiceField(choices=choices, widget=forms.RadioSelect, **options)
+        default = f"Default: {choices[setting.default_text]}" if setting.default_text else "Default"
+        return forms.ChoiceField(choices={"": default, **choices}, **options)
+    return forms.CharField(widget=forms.TextInput({"placeholder": setting.default_text}), **options)
+
+
+class SubjectForm(PageForm, forms.ModelForm):
+    """A form about one instrument with its accessory."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.instance.organisation = self.user.organisation
+        fleet = Instrument.objects.owned_by(self.user).select_related("model").order_by("model__name", "serial")
+        choices = {
+            "instrument": fleet.exclude(model__kind=Kind.PRISM),
+            "accessory": fleet.filter(model__kind__in=_ACCESSORY_KINDS),
+            "equipment": fleet.filter(model__kind__in=[Kind.THERMOMETER, Kind.BAROMETER, Kind.HYGROMETER, Kind.OTHER]),
+        }
+        for name in choices.keys() & self.fields.keys():
+            self.fields[name].queryset = choices[name]  # type: ignore[attr-defined]
+
+
+class SessionForm(SubjectForm):
+    stage = forms.ChoiceField(choices=Calibration.Stage.choices, required=False)
+
+    MAIN = ("instrument", "accessory", "field", "measured_on", "stage", "observer")
+    MORE = "On-board settings, campaign and notes"
+
+    class Meta:
+        model = Session
+        fields = (
+            "instrument",
+            "accessory",
+            "field",
+            "measured_on",
+            "observer",
+            *SESSION_SETTINGS,
+            "campaign",
+            "equipment",
+            "notes",
+        )
+        widgets = {"notes": forms.Textarea({"rows": 2})}
+
+    def __init__(self, *args: Any, procedure: Procedure, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        declared = {setting.key for setting in procedure.settings}
+        for name in SESSION_SETTINGS:
+            self.fields[name].required = False
+            if name not in declared:
+                del self.fields[name]
+        if not procedure.uses_field:
+            del self.fields["field"]
+
+    def clean(self) -> dict[str, Any]:
+        super().clean()
+        return self.cleaned_data | {
+            k: 0.0 for k in SESSION_SETTINGS if k in self.fields and not self.cleaned_data.get(k)
+        }
+
+
+class CertificateForm(SubjectForm):
+    file = UploadField(label="The certificate itself", required=False, help_text="A PDF or a scan.")
+
+    class Meta:
+        model = Calibration
+        fields = ("instrument", "accessory", "measured_on", "stage", "laboratory", "certificate_number")
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["laboratory"].required = self.fields["certificate_number"].required = True
+
+    def clean_measured_on(self) -> Any:
+        if self.cleaned_data["measured_on"] > self.user.organisation.today():
+            raise forms.ValidationError("This date is in the future. Give the day of the measurement.")
+        return self.cleaned_data["measured_on"]
+
+
+class ComputeAgainForm(PageForm, forms.Form):
+    epoch = forms.ModelChoiceField(
+        FieldEpoch.objects.none(), required=False, label="Certified values", empty_label="None"
+    )
+    stage = forms.ChoiceField(choices=Calibration.Stage.choices)
+    reason = forms.CharField(label="Reason", required=False, max_length=500, help_text="Kept in the change log.")
+
+    def __init__(self, *args: Any, session: Session | None, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if session and session.field:
+            self.fields["epoch"].queryset = session.field.epochs.filter(withdrawn_reason="")  # type: ignore[attr-defined]
+        else:
+            del self.fields["epoch"]
+
+
+class ReadingsForm(PageForm, forms.Form):
+    sheet = SheetField(label="Readings")
+    based_on = forms.CharField(widget=forms.HiddenInput)
+    reason = forms.CharField(label="Reason for this change", max_length=500, help_text="Kept in the change log.")
+
+
+class NoteForm(forms.Form):
+    note = forms.CharField(required=False, max_length=500)

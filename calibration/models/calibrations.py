@@ -1,0 +1,95 @@
+"""A calibration: what is to be computed, and which computation was approved."""
+
+from typing import Any, Self
+
+from django.conf import settings as site_settings
+from django.db import models
+from django.db.models import Q
+from django.urls import reverse
+
+from accounts.scoping import Owned, ScopedQuerySet
+from fieldwork.models import FieldEpoch, Session
+from instruments.models import Instrument, StoredFile
+
+from ..procedures import get_procedure
+
+
+class CalibrationQuerySet(ScopedQuerySet):
+    def with_verdicts(self) -> Self:
+        """Ready for a list: with the runs' verdicts, but without their bulk."""
+        runs = ("latest_run", "adopted_run")
+        heavy = (f"{run}__{name}" for run in runs for name in ("snapshot", "result"))
+        return self.select_related("instrument__model", "epoch__field", *runs).defer(*heavy)
+
+
+class Calibration(Owned):
+    """`settings` holds only what somebody chose; the rest follows from the instrument when a run starts."""
+
+    class Stage(models.TextChoices):
+        AS_FOUND = "as_found", "As found"
+        AS_LEFT = "as_left", "As left, after adjustment or repair"
+
+    class State(models.TextChoices):
+        DRAFT = "draft", "Awaiting approval"
+        APPROVED = "approved"
+        DISCARDED = "discarded"
+
+    instrument = models.ForeignKey(Instrument, models.PROTECT, related_name="calibrations")
+    accessory = models.ForeignKey(
+        Instrument, models.PROTECT, null=True, blank=True, related_name="accessory_calibrations", verbose_name="prism"
+    )
+    measured_on = models.DateField()
+    stage = models.CharField(max_length=10, choices=Stage, default=Stage.AS_FOUND)
+    sessions = models.ManyToManyField(Session, related_name="calibrations", blank=True)
+    epoch = models.ForeignKey(FieldEpoch, models.PROTECT, null=True, blank=True, related_name="calibrations")
+    procedure = models.CharField(max_length=30)
+    settings = models.JSONField(default=dict, blank=True)
+
+    laboratory = models.CharField(max_length=200, blank=True)
+    certificate_number = models.CharField(max_length=64, blank=True)
+    certificate_file = models.ForeignKey(StoredFile, models.PROTECT, null=True, blank=True, related_name="+")
+
+    state = models.CharField(max_length=10, choices=State, default=State.DRAFT)
+    latest_run = models.OneToOneField("Run", models.PROTECT, null=True, blank=True, related_name="latest_of")
+    adopted_run = models.OneToOneField("Run", models.PROTECT, null=True, blank=True, related_name="adopted_by")
+    approved_by = models.ForeignKey(
+        site_settings.AUTH_USER_MODEL, models.PROTECT, null=True, blank=True, related_name="+"
+    )
+    approved_at = models.DateTimeField(null=True, blank=True)
+    review_note = models.CharField(max_length=500, blank=True)
+
+    objects = CalibrationQuerySet.as_manager()  # type: ignore[misc]
+
+    class Meta:
+        ordering = ["-measured_on", "-pk"]
+        permissions = [("approve_calibration", "Can approve a calibration")]
+        indexes = [
+            models.Index(fields=["organisation", "-measured_on", "-id"]),
+            models.Index(fields=["organisation", "state", "-approved_at"]),
+        ]
+        constraints = [
+            models.CheckConstraint(
+                condition=Q(state="approved", adopted_run__isnull=False, approved_by__isnull=False)
+                | (~Q(state="approved") & Q(adopted_run__isnull=True)),
+                name="approved_means_adopted",
+            ),
+            models.UniqueConstraint(
+                fields=["instrument", "laboratory", "certificate_number", "stage"],
+                condition=~Q(certificate_number="") & ~Q(state="discarded"),
+                name="outside_certificate_once",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.instrument}, {self.measured_on}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("calibration", args=[self.pk])
+
+    @property
+    def shown_run(self) -> Any:
+        return self.adopted_run or self.latest_run
+
+    @property
+    def procedure_title(self) -> str:
+        return get_procedure(self.procedure).title

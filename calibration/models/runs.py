@@ -1,0 +1,118 @@
+"""A run is one computation. Its row is the truth; Celery only carries the news of it."""
+
+from django.conf import settings
+from django.db import models
+from django.db.models import Q
+from django.urls import reverse
+from django.utils import timezone
+
+from accounts.scoping import Scoped
+from fieldwork.models import FieldEpoch
+from instruments.models import Instrument
+
+from ..procedures.conformity import OUTCOMES, TONES
+from .calibrations import Calibration
+from .documents import DocumentField
+
+
+class Run(Scoped):
+    organisation_path = "calibration__organisation"
+
+    class State(models.TextChoices):
+        QUEUED = "queued"
+        RUNNING = "running"
+        SUCCEEDED = "succeeded"
+        FAILED = "failed"
+
+    UNFINISHED = (State.QUEUED, State.RUNNING)
+
+    calibration = models.ForeignKey(Calibration, models.PROTECT, related_name="runs")
+    epoch = models.ForeignKey(FieldEpoch, models.PROTECT, null=True, related_name="runs")
+    requested_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    snapshot = DocumentField()
+    input_hash = models.CharField(max_length=64)
+    is_stale = models.BooleanField("stale", default=False)
+
+    state = models.CharField(max_length=10, choices=State, default=State.QUEUED)
+    attempts = models.PositiveSmallIntegerField(default=0)
+    claim = models.UUIDField(null=True)
+    worker = models.CharField(max_length=200, blank=True)
+    queued_at = models.DateTimeField(default=timezone.now)
+    published_at = models.DateTimeField(default=timezone.now)
+    started_at = models.DateTimeField(null=True)
+    finished_at = models.DateTimeField(null=True)
+
+    software_version = models.CharField(max_length=40, blank=True)
+    result = DocumentField(null=True)
+    error = models.TextField(blank=True)
+    is_sound = models.BooleanField("sound", null=True)
+    calibrates = models.BooleanField(default=False)
+    outcome = models.CharField("tolerance", max_length=20, choices=OUTCOMES, blank=True)
+    share_of_tolerance = models.FloatField(null=True)
+    produced_epoch = models.ForeignKey(FieldEpoch, models.PROTECT, null=True, related_name="origin_runs")
+
+    class Meta:
+        ordering = ["-pk"]
+        indexes = [models.Index(fields=["state"], condition=Q(state__in=["queued", "running"]), name="run_unfinished")]
+        constraints = [
+            models.CheckConstraint(
+                condition=Q(state="succeeded", result__isnull=False) | (~Q(state="succeeded") & Q(result=None)),
+                name="result_only_of_success",
+            ),
+            models.CheckConstraint(condition=~Q(state="failed", error=""), name="failure_has_its_cause"),
+        ]
+
+    def __str__(self) -> str:
+        return f"Run {self.pk}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("calibration", args=[self.calibration_id], query={"run": self.pk})
+
+    @property
+    def verdict(self) -> tuple[str, str]:
+        """A few words for a list, and their tone."""
+        if self.state != self.State.SUCCEEDED:
+            return self.get_state_display(), "bad" if self.state == self.State.FAILED else "neutral"
+        if self.is_stale:
+            return "Stale", "doubtful"
+        if not self.is_sound:
+            return "Not sound", "bad"
+        return (OUTCOMES[self.outcome], TONES[self.outcome]) if self.outcome else ("Sound", "good")
+
+
+class Estimate(Scoped):
+    """A run's correction as a row. `total` adds back what was applied first, and `onboard`."""
+
+    organisation_path = "instrument__organisation"
+
+    run = models.ForeignKey(Run, models.PROTECT, related_name="estimates", db_index=False)
+    instrument = models.ForeignKey(Instrument, models.PROTECT, related_name="estimates")
+    accessory = models.ForeignKey(Instrument, models.PROTECT, null=True, related_name="+")
+    name = models.CharField(max_length=64)
+    label = models.CharField(max_length=100)
+    unit = models.CharField(max_length=60)
+    value = models.FloatField()
+    onboard = models.FloatField()
+    total = models.FloatField()
+    uncertainty = models.FloatField()
+    expanded_uncertainty = models.FloatField()
+    dof = models.FloatField()
+    significant = models.BooleanField(null=True)
+
+    FROM_RESULT = (
+        "label",
+        "unit",
+        "value",
+        "onboard",
+        "total",
+        "uncertainty",
+        "expanded_uncertainty",
+        "dof",
+        "significant",
+    )
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["run", "name"], name="estimate_once")]
+
+    def __str__(self) -> str:
+        return f"{self.label} of {self.run}"

@@ -1,0 +1,1 @@
+"""Every write of calibrations. Pages, API, tasks and commands all call these."""

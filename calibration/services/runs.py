@@ -1,0 +1,118 @@
+"""Asking for a computation, and knowing when one no longer fits its inputs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from django.db import transaction
+from django.db.models import F, QuerySet
+
+from accounts.models import User
+from accounts.roles import require
+from fieldwork.models import FieldEpoch, Session
+from fieldwork.readers.errors import InputError
+
+from .. import __version__, jobs
+from ..inputs import SESSION_SETTINGS, snapshot_of, stored_inputs
+from ..models import Calibration, Run
+from ..procedures import get_procedure
+from ..procedures.settings import Settings
+
+
+def locked(calibration: Calibration, user: User) -> Calibration:
+    """The calibration as it is now, held until the transaction ends."""
+    return Calibration.objects.owned_by(user).select_for_update(no_key=True).get(pk=calibration.pk)
+
+
+def chosen_settings(procedure_name: str, given: Settings) -> dict[str, Any]:
+    """The settings that somebody chose, checked."""
+    procedure = get_procedure(procedure_name)
+    resolved = procedure.resolve(given)
+    chosen = {key: resolved[key] for key, value in given.items() if value not in (None, "", [])}
+    if procedure.columns and (misplaced := chosen.keys() & SESSION_SETTINGS):
+        raise InputError(f"{min(misplaced)} belongs to the session. Give it there, not as a setting.")
+    return chosen
+
+
+@transaction.atomic
+def start_run(calibration: Calibration, *, user: User) -> Run:
+    """Queue a run of the present inputs. If the latest run is already that, it is the answer."""
+    require(user, "calibration.add_run")
+    calibration = locked(calibration, user)
+    snapshot, input_hash = snapshot_of(calibration)
+    run = calibration.latest_run
+    repeats = run and run.input_hash == input_hash and run.software_version in ("", __version__)
+    if run is None or not repeats or run.state == Run.State.FAILED:
+        run = Run.objects.create(
+            calibration=calibration,
+            epoch=calibration.epoch,
+            requested_by=user,
+            snapshot=snapshot,
+            input_hash=input_hash,
+        )
+        Calibration.objects.filter(pk=calibration.pk).update(latest_run=run)
+        run_id = run.pk
+        transaction.on_commit(lambda: jobs.publish(run_id))
+    return run
+
+
+@transaction.atomic
+def compute_again(
+    calibration: Calibration, *, user: User, settings: Settings, epoch: FieldEpoch | None, stage: str, reason: str = ""
+) -> Run:
+    """Change what is computed, and add a run. An approved result stays in force until another is approved."""
+    require(user, "calibration.change_calibration")
+    calibration = locked(calibration, user)
+    if stage != calibration.stage and calibration.state == Calibration.State.APPROVED:
+        raise InputError("An approved calibration keeps its stage. Withdraw the approval first.")
+    state = Calibration.State.DRAFT if calibration.state == Calibration.State.DISCARDED else calibration.state
+    wanted = (chosen_settings(calibration.procedure, settings), epoch, stage, state)
+    if wanted != (calibration.settings, calibration.epoch, calibration.stage, calibration.state):
+        calibration.settings, calibration.epoch, calibration.stage, calibration.state = wanted
+        if twin := certificate_twin(calibration):
+            raise InputError(f"This certificate is already entered, as calibration {twin.pk}.")
+        calibration.save_as(user, reason)
+    get_procedure(calibration.procedure).validate(stored_inputs(calibration))
+    return start_run(calibration, user=user)
+
+
+@transaction.atomic
+def compute_together(sessions: Sequence[Session], *, user: User) -> Calibration:
+    """One calibration of several sessions, with the settings of the newest one's own."""
+    require(user, "calibration.add_calibration")
+    newest = max(sessions, key=lambda session: (session.measured_on, session.pk))
+    own = locked(newest.calibrations.earliest("pk"), user)
+    for existing in newest.calibrations.all():
+        if set(existing.sessions.all()) == set(sessions):
+            return existing
+    copied = ("organisation", "instrument", "accessory", "measured_on", "stage", "epoch", "procedure", "settings")
+    calibration = Calibration(**{name: getattr(own, name) for name in copied})
+    calibration.save_as(user)
+    calibration.sessions.set(sessions)
+    start_run(calibration, user=user)
+    return calibration
+
+
+def certificate_twin(calibration: Calibration) -> Calibration | None:
+    """The other entry of the same outside certificate."""
+    if not calibration.certificate_number:
+        return None
+    same = {name: getattr(calibration, name) for name in ("instrument", "laboratory", "certificate_number", "stage")}
+    return (
+        Calibration.objects.filter(**same).exclude(state=Calibration.State.DISCARDED).exclude(pk=calibration.pk).first()
+    )
+
+
+def is_current(run: Run, calibration: Calibration) -> bool:
+    try:
+        return run.input_hash == snapshot_of(calibration)[1]
+    except InputError:
+        return False
+
+
+def refresh_staleness(calibrations: QuerySet[Calibration]) -> None:
+    """Mark the runs that await approval. An adopted run is a record of what was approved, and stays as it is."""
+    waiting = calibrations.exclude(latest_run=None).exclude(adopted_run=F("latest_run"))
+    for calibration in waiting.select_related("latest_run").defer("latest_run__snapshot", "latest_run__result"):
+        assert calibration.latest_run
+        stale = not is_current(calibration.latest_run, calibration)
+        Run.objects.filter(pk=calibration.latest_run.pk).update(is_stale=stale)

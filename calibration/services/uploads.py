@@ -1,0 +1,108 @@
+"""From a file, or typed rows, to a queued calibration."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from django.db import transaction
+
+from accounts.models import User
+from accounts.roles import require
+from fieldwork.forms import Source
+from fieldwork.models import FieldEpoch, Session
+from fieldwork.readers.table import Table
+from fieldwork.services import readings_digest, store_session
+from instruments.models import Instrument, StoredFile
+from instruments.models.files import checksum
+
+from ..inputs import assemble
+from ..models import Calibration
+from ..procedures import get_procedure
+from ..procedures.settings import Settings
+from .runs import certificate_twin, chosen_settings, start_run
+
+
+@dataclass
+class Upload:
+    """What somebody hands in. `session` is not stored yet; with no `epoch`, the day's own is taken."""
+
+    procedure: str
+    session: Session
+    source: Source
+    settings: Settings = field(default_factory=dict)
+    stage: str = Calibration.Stage.AS_FOUND
+    epoch: FieldEpoch | None = None
+    equipment: Sequence[Instrument] = ()
+
+    def read(self) -> Table:
+        """Read the file, and complete the session from it. Stores nothing."""
+        session, source = self.session, self.source
+        table = get_procedure(self.procedure).read(source.content, source.name, self.settings)
+        session.procedure, session.source_name, session.reader_notes = (self.procedure, source.name, table.notes)
+        session.file_sha256 = "" if source.typed else checksum(source.content)
+        session.readings_digest = readings_digest(table.rows)
+        return table
+
+    def draft(self) -> Calibration:
+        session, epoch = self.session, None
+        if get_procedure(self.procedure).uses_field:
+            epoch = self.epoch or (session.field.epoch_for(session.measured_on) if session.field else None)
+        return Calibration(
+            **{name: getattr(session, name) for name in ("organisation", "instrument", "accessory", "measured_on")},
+            stage=self.stage,
+            epoch=epoch,
+            procedure=self.procedure,
+            settings=chosen_settings(self.procedure, self.settings),
+        )
+
+    def check(self, table: Table) -> Calibration:
+        """Refuse what the procedure would refuse of this input. Stores nothing."""
+        calibration = self.draft()
+        get_procedure(self.procedure).validate(assemble(calibration, [self.session], table.rows))
+        return calibration
+
+    def earlier(self) -> Calibration | None:
+        """The calibration that these readings already gave."""
+        twin = self.session.twin()
+        return twin.calibrations.earliest("pk") if twin else None
+
+
+def store_upload(upload: Upload, *, user: User) -> tuple[Calibration, bool]:
+    """Store the readings and queue their run, or store nothing. False comes with an earlier calibration."""
+    require(user, "calibration.add_calibration")
+    table = upload.read()
+    if earlier := upload.earlier():
+        return earlier, False
+    calibration = upload.check(table)
+    with transaction.atomic():
+        _hold(calibration.instrument, user)
+        if earlier := upload.earlier():
+            return earlier, False
+        store_session(upload.session, table.rows, None if upload.source.typed else upload.source.content, user=user)
+        if upload.equipment:
+            upload.session.equipment.set(upload.equipment)
+        calibration.save_as(user)
+        calibration.sessions.add(upload.session)
+        calibration.latest_run = start_run(calibration, user=user)
+    return calibration, True
+
+
+@transaction.atomic
+def store_certificate(
+    calibration: Calibration, *, user: User, file: tuple[str, bytes] | None = None
+) -> tuple[Calibration, bool]:
+    """Store an outside laboratory's figures. False comes with an earlier entry of the same certificate."""
+    require(user, "calibration.add_calibration")
+    _hold(calibration.instrument, user)
+    if earlier := certificate_twin(calibration):
+        return earlier, False
+    calibration.settings = chosen_settings(calibration.procedure, calibration.settings)
+    get_procedure(calibration.procedure).validate(assemble(calibration, [], []))
+    calibration.certificate_file = StoredFile.store(calibration.organisation, *file) if file else None
+    calibration.save_as(user)
+    calibration.latest_run = start_run(calibration, user=user)
+    return calibration, True
+
+
+def _hold(instrument: Instrument, user: User) -> None:
+    """Makes the second of a double click wait for the first, and so find what it stored."""
+    Instrument.objects.owned_by(user).select_for_update(no_key=True).get(pk=instrument.pk)

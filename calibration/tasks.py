@@ -1,0 +1,13 @@
+from celery import Task, shared_task
+
+from . import jobs
+
+
+@shared_task(name="calibration.compute_run", bind=True)
+def compute_run(task: Task, run_id: int) -> None:
+    jobs.execute(run_id, worker=task.request.hostname or "")
+
+
+@shared_task(name="calibration.sweep")
+def sweep() -> None:
+    jobs.sweep()

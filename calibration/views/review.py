@@ -1,0 +1,82 @@
+"""What can be done with a calibration: compute it again, approve it, take that back."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.http import Http404, HttpResponseBase, JsonResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.views.decorators.http import require_POST
+
+from accounts.pages import SignedInRequest, page, render_page, visible_or_404
+from fieldwork.readers.errors import InputError
+
+from ..forms import ComputeAgainForm, NoteForm, SettingsForm
+from ..inputs import inherited_settings
+from ..models import Calibration, Run
+from ..procedures import get_procedure
+from ..services import review, runs
+
+
+@page("calibration.change_calibration")
+def compute_again(request: SignedInRequest, pk: int) -> HttpResponseBase:
+    calibration = visible_or_404(Calibration, request, pk)
+    sessions = list(calibration.sessions.all())
+    session = sessions[0] if sessions else None
+    initial = {"epoch": calibration.epoch_id, "stage": calibration.stage}
+    if session and session.field and calibration.epoch not in session.field.epochs.filter(withdrawn_reason=""):
+        initial["epoch"] = session.field.epoch_for(calibration.measured_on)
+    form = ComputeAgainForm(request.POST or None, user=request.user, session=session, initial=initial)
+    procedure, problems = get_procedure(calibration.procedure), []
+    settings = SettingsForm(request.POST or None, procedure=procedure, initial=calibration.settings)
+    columns = {key for one in sessions for row in one.readings() for key in row}
+    settings.adapt(inherited_settings(calibration, session), columns)
+    if all([form.is_valid(), settings.is_valid()]):
+        try:
+            given: dict[str, Any] = {"epoch": None, **form.cleaned_data}
+            run = runs.compute_again(calibration, user=request.user, settings=dict(settings.cleaned_data), **given)
+        except InputError as error:
+            problems = settings.take(error)
+        else:
+            if run.pk == calibration.latest_run_id:
+                messages.info(request, "Nothing has changed since this run, so it stands.")
+            return redirect(run)
+    return render_page(
+        request,
+        "calibration/compute_again.html",
+        f"Compute again: {calibration}",
+        calibration=calibration,
+        form=form,
+        settings=settings,
+        problems=problems,
+    )
+
+
+@page("calibration.view_run")
+@require_POST
+def decide(request: SignedInRequest, pk: int, decision: str) -> HttpResponseBase:
+    """The services check the right that each decision needs."""
+    run, form, user = visible_or_404(Run, request, pk), NoteForm(request.POST), request.user
+    try:
+        if not form.is_valid():
+            raise InputError("The reason must be plain text of at most 500 characters.")
+        note = form.cleaned_data["note"]
+        if decision == "approve":
+            review.approve(run, user=user, note=note)
+            messages.success(request, "Approved.")
+        elif decision == "withdraw":
+            review.withdraw_approval(run.calibration, user=user, reason=note)
+        elif decision == "discard":
+            review.discard(run.calibration, user=user, reason=note)
+        elif decision == "compute":
+            run = runs.start_run(run.calibration, user=user)
+        else:
+            raise Http404
+    except InputError as error:
+        messages.error(request, str(error))
+    return redirect(run)
+
+
+@page("calibration.view_run")
+def run_state(request: SignedInRequest, pk: int) -> HttpResponseBase:
+    run = get_object_or_404(Run.objects.visible_to(request.user).only("state"), pk=pk)
+    return JsonResponse({"state": run.state, "finished": run.state not in Run.UNFINISHED})

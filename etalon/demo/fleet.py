@@ -1,0 +1,172 @@
+"""The demo's organisation: two baselines, their reference instrument, and the fleet calibrated on them."""
+
+import datetime as dt
+
+import numpy as np
+
+from accounts.models import Organisation, User
+from calibration.models import Calibration
+from calibration.services.uploads import store_certificate
+from fieldwork.models import CalibrationField, Campaign
+from instruments.models import Event, Instrument, InstrumentModel, Kind, Policy
+
+from .pipeline import Pipeline
+from .simulation import REFERENCE_INDEX, WAVELENGTH_UM, Baseline, Meter, measure, warm_up_series
+
+DEMO_USERNAME = "admin"
+
+_YEAR = dt.timedelta(days=365.25)
+_YEARS = 8
+_BASELINES = (
+    Baseline("North baseline (simulated)", (0.0, 30.2113, 141.4678, 362.7461, 603.9902, 815.2347)),
+    Baseline("South baseline (simulated)", (0.0, 21.7534, 122.0089, 313.2671, 524.5118, 705.7593)),
+)
+# name, precision (mm, ppm), tolerance (mm, ppm), interval in months, how many
+_MODELS = (
+    ("TS-1 Precise", (0.6, 1.0), (2.0, 3.0), 12, 12),
+    ("TS-3 Survey", (1.0, 1.5), (3.0, 4.0), 18, 20),
+    ("TS-5 Site", (1.5, 2.0), (5.0, 5.0), 24, 16),
+    ("MS-60 Scanning", (1.0, 1.5), (3.0, 4.0), 12, 8),
+)
+_OFFICES = ("North office", "South office", "Harbour project", "Tunnel project")
+_RAW = {"atmosphere": "raw"}
+
+
+def build_fleet() -> None:
+    organisation = Organisation.objects.create(name="Simulated Surveys")
+    user = User.objects.create_superuser(DEMO_USERNAME, organisation=organisation)
+    _Builder(Pipeline(user), organisation).build()
+
+
+class _Builder:
+    def __init__(self, pipeline: Pipeline, organisation: Organisation) -> None:
+        self.pipeline, self.organisation = pipeline, organisation
+        self.random, self.today = np.random.default_rng(17123), organisation.today()
+        self.start = self.today - _YEARS * _YEAR
+        self.fields = [
+            CalibrationField.objects.create(organisation=organisation, name=baseline.name) for baseline in _BASELINES
+        ]
+        prism = InstrumentModel.objects.create(
+            organisation=organisation, maker="Simulated", name="Prism", kind=Kind.PRISM
+        )
+        self.prisms = [self._instrument(prism, f"PR-{i}", office) for i, office in enumerate(_OFFICES, 1)]
+
+    def build(self) -> None:
+        self._certify_baselines()
+        number = 0
+        for name, precision, tolerance, months, count in _MODELS:
+            model = self._model(name, precision, tolerance)
+            Policy.objects.create(
+                organisation=self.organisation, name=f"{name}, {months} months", model=model, interval_months=months
+            )
+            for _ in range(count):
+                number += 1
+                self._live(
+                    self._instrument(model, str(240_000 + 137 * number), _OFFICES[number % 4]),
+                    number,
+                    precision,
+                    months,
+                )
+        self.pipeline.finish()
+        campaign = Campaign.objects.create(
+            organisation=self.organisation,
+            name="Next calibration days (simulated)",
+            field=self.fields[0],
+            starts_on=self.today + dt.timedelta(days=14),
+            ends_on=self.today + dt.timedelta(days=16),
+        )
+        campaign.instruments.set(Instrument.objects.filter(standing__due_on__lte=campaign.ends_on))
+
+    def _model(self, name: str, precision: tuple[float, float], tolerance: tuple[float, float]) -> InstrumentModel:
+        return InstrumentModel.objects.create(
+            organisation=self.organisation,
+            maker="Simulated",
+            name=name,
+            sigma_mm=precision[0],
+            sigma_ppm=precision[1],
+            tolerance_mm=tolerance[0],
+            tolerance_ppm=tolerance[1],
+            range_min_m=10,
+            range_max_m=750,
+            wavelength_um=WAVELENGTH_UM,
+            reference_index=REFERENCE_INDEX,
+            unit_length_m=1.5,
+        )
+
+    def _instrument(self, model: InstrumentModel, serial: str, location: str, **more: bool) -> Instrument:
+        return Instrument.objects.create(
+            organisation=self.organisation, model=model, serial=serial, location=location, **more
+        )
+
+    def _certify_baselines(self) -> None:
+        """An outside laboratory certifies the reference; the reference surveys each baseline."""
+        model = self._model("TS-0 Reference", (0.2, 0.4), (1.0, 1.0))
+        reference = self._instrument(model, "REF-1", _OFFICES[0], is_reference=True)
+        Policy.objects.create(
+            organisation=self.organisation, name="Reference standard", instrument=reference, interval_months=30
+        )
+        days = [self.start - dt.timedelta(days=40) + years * _YEAR for years in range(0, _YEARS, 2)]
+        meter = Meter(constant_mm=0.2, scale_ppm=-0.15, sigma_mm=0.2, sigma_ppm=0.4)
+        for day in days:
+            figures = {"constant_mm": round(self.random.normal(meter.constant_mm, 0.1), 2), "constant_u95_mm": 0.2}
+            figures |= {"scale_ppm": round(self.random.normal(meter.scale_ppm, 0.05), 2), "scale_u95_ppm": 0.1}
+            certificate = Calibration(
+                organisation=self.organisation,
+                instrument=reference,
+                accessory=self.prisms[0],
+                measured_on=day,
+                procedure="certificate",
+                settings=figures,
+                laboratory="Simulated national laboratory",
+                certificate_number=f"SIM-{day:%Y-%m}",
+            )
+            self.pipeline.approve_later(store_certificate(certificate, user=self.pipeline.user)[0])
+        self.pipeline.finish()
+        for day in days:
+            for offset, (baseline, field) in enumerate(zip(_BASELINES, self.fields, strict=True)):
+                content = measure(baseline, meter, self.random, both_ways=True)
+                surveyed = day + dt.timedelta(days=20 + offset)
+                self.pipeline.upload(
+                    "baseline", reference, surveyed, content, settings=_RAW, field=field, accessory=self.prisms[0]
+                )
+            self.pipeline.finish()
+        self.pipeline.upload("series", reference, self.today - dt.timedelta(days=45), warm_up_series(self.random))
+        self.pipeline.finish()
+
+    def _live(self, instrument: Instrument, number: int, precision: tuple[float, float], months: int) -> None:
+        """One instrument's years. Its number picks its fate: a few drift, are repaired, or are forgotten."""
+        random, interval = self.random, months / 12 * _YEAR
+        drifts, repaired, forgotten, waiting = (number % 11 == 3, number % 17 == 5, number % 13 == 7, number % 19 == 1)
+        last = self.today - interval * (random.uniform(1.05, 1.3) if forgotten else random.uniform(0.02, 0.98))
+        if waiting:
+            last = self.today - dt.timedelta(days=int(random.integers(1, 9)))
+        bought = self.start + (0 if drifts or repaired else random.choice([0, 0, 1, 3, 5])) * _YEAR
+        days = [last - i * interval for i in range(int((last - bought) / interval), -1, -1)]
+        constant_mm, scale_ppm = random.normal(0, 0.35 * precision[0]), random.normal(0, 0.4 * precision[1])
+        tolerance_mm = instrument.model.tolerance_mm or 0
+        rate_mm = (
+            random.choice([-1, 1]) * tolerance_mm * random.uniform(0.11, 0.2) if drifts else random.normal(0, 0.03)
+        )
+
+        def calibrate(day: dt.date, jump_mm: float = 0.0, **options: object) -> None:
+            meter = Meter(
+                constant_mm + rate_mm * ((day - days[0]) / _YEAR) + jump_mm, scale_ppm, *(0.9 * p for p in precision)
+            )
+            content = measure(_BASELINES[number % 2], meter, random)
+            details = {"field": self.fields[number % 2], "accessory": self.prisms[number % 4], **options}
+            self.pipeline.upload("edm", instrument, day, content, settings=_RAW, **details)  # type: ignore[arg-type]
+
+        for day in days:
+            calibrate(day, approved=not (waiting and day == last))
+        if repaired:
+            dropped = days[len(days) // 2 - 1] + interval / 3
+            for kind, after_days, description in (
+                ("damage", 0, "Fell with its tripod"),
+                ("repair", 18, "Distance unit realigned"),
+            ):
+                day = dropped + dt.timedelta(days=after_days)
+                Event.objects.create(
+                    instrument=instrument, kind=kind, occurred_on=day, description=f"{description} (simulated)"
+                )
+            calibrate(dropped + dt.timedelta(days=3), jump_mm=1.8 * tolerance_mm)
+            calibrate(dropped + dt.timedelta(days=21), stage=Calibration.Stage.AS_LEFT)

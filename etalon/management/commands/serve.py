@@ -1,0 +1,89 @@
+import secrets
+import signal
+import socket
+import sys
+from argparse import ArgumentParser
+from contextlib import suppress
+from typing import Any
+
+from django.conf import settings
+from django.core.management import BaseCommand, CommandError, call_command
+from django.core.wsgi import get_wsgi_application
+from django.db import OperationalError
+from waitress import create_server
+
+from accounts.models import User
+from etalon.embedded import start_worker
+
+_EVERY_INTERFACE = ("0.0.0.0", "::")
+
+
+class Command(BaseCommand):
+    help = "Migrate, then serve the site. Unless REDIS_URL is set, its worker and scheduler run here too."
+    requires_system_checks: list[str] = []
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: 127.0.0.1)")
+        parser.add_argument("--port", type=int, default=8000, help="default: 8000; 0 takes any free port")
+
+    def handle(self, *, host: str, port: int, **options: Any) -> None:
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+        # The port comes first, so that a second server stops before it touches the first one's data.
+        listener = _bind(host, port)
+        settings.ALLOWED_HOSTS += _names_of(host)
+        with suppress(KeyboardInterrupt):
+            lines = self.prepare()
+            server = create_server(get_wsgi_application(), sockets=[listener], threads=8, ident="Etalon")
+            shown = "127.0.0.1" if host in _EVERY_INTERFACE else _bracketed(host)
+            self.say(f"\nEtalon is at http://{shown}:{listener.getsockname()[1]}/", *lines, "Ctrl+C stops it.")
+            server.run()
+
+    def say(self, *lines: str) -> None:
+        self.stdout.write("\n".join(lines))
+        self.stdout.flush()
+
+    def prepare(self) -> list[str]:
+        """Make the site ready; return what its user needs to know."""
+        self.migrate()
+        lines = [f"  Data: {settings.DATA_DIR}"]
+        if settings.REDIS_URL:
+            lines.append("  Jobs go to Redis: run `etalon worker` on any number of machines, and `etalon beat` on one.")
+        else:
+            start_worker()
+        if not User.objects.exists():
+            lines += self.new_password(User.objects.create_superuser("admin"))
+            lines.append("  It is shown only now. `etalon changepassword admin` sets another.")
+        return lines
+
+    def migrate(self) -> None:
+        try:
+            call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
+        except OperationalError as error:
+            raise CommandError(f"The database cannot be used. Check DATABASE_URL and its server.\n{error}") from None
+
+    def new_password(self, user: User) -> list[str]:
+        password = secrets.token_hex(10)
+        user.set_password(password)
+        user.save()
+        return [f"  Username: {user.username}", f"  Password: {password}"]
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, OverflowError) as error:
+        raise CommandError(f"Cannot listen on {host}:{port}: {error}. Choose another --port or --host.") from None
+
+
+def _bracketed(host: str) -> str:
+    return f"[{host}]" if ":" in host else host
+
+
+def _names_of(host: str) -> list[str]:
+    """What a browser may call a server that listens there."""
+    if host not in _EVERY_INTERFACE:
+        return [_bracketed(host)]
+    names = [socket.gethostname()]
+    with suppress(OSError):
+        names += socket.gethostbyname_ex(names[0])[2]
+    return names

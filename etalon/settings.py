@@ -1,0 +1,173 @@
+"""Settings come from the environment; docs/deployment.md lists the variables."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import environ
+
+from .data_folder import data_folder, secret_key
+from .theme import UNFOLD  # noqa: F401
+
+_env = environ.Env()
+
+# The demo ignores the servers' addresses: simulated data must never reach a real database.
+IS_DEMO = _env.bool("ETALON_DEMO", default=False)
+_DATABASE_URL = "" if IS_DEMO else _env.str("DATABASE_URL", default="")
+REDIS_URL = "" if IS_DEMO else _env.str("REDIS_URL", default="")
+
+DATA_DIR = data_folder(demo=IS_DEMO)
+SECRET_KEY = _env.str("ETALON_SECRET_KEY", default="") or secret_key(DATA_DIR)
+DEBUG = _env.bool("ETALON_DEBUG", default=False)
+ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", *_env.list("ETALON_ALLOWED_HOSTS", default=[])]
+
+INSTALLED_APPS = [
+    "etalon",
+    "unfold",
+    "unfold.contrib.simple_history",
+    "django.contrib.admin",
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.sessions",
+    "django.contrib.messages",
+    "django.contrib.staticfiles",
+    "simple_history",
+    "rest_framework",
+    "django_filters",
+    "drf_spectacular",
+    "drf_spectacular_sidecar",
+    "accounts",
+    "instruments",
+    "fieldwork",
+    "calibration",
+    "reports",
+]
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "simple_history.middleware.HistoryRequestMiddleware",
+    "accounts.middleware.organisation_time_zone",
+]
+ROOT_URLCONF = "etalon.urls"
+WSGI_APPLICATION = "etalon.wsgi.application"
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+            ]
+        },
+    }
+]
+
+DATABASES: dict[str, dict[str, Any]] = {
+    "default": _env.db_url_config(_DATABASE_URL)
+    if _DATABASE_URL
+    else {"ENGINE": "django.db.backends.sqlite3", "NAME": DATA_DIR / "etalon.sqlite3"}
+}
+DATABASES["default"].update(CONN_MAX_AGE=60, CONN_HEALTH_CHECKS=True)
+if DATABASES["default"]["ENGINE"].endswith("sqlite3"):
+    DATABASES["default"]["OPTIONS"] = {
+        "transaction_mode": "IMMEDIATE",
+        "timeout": 60,
+        "init_command": f"PRAGMA journal_mode=WAL; PRAGMA synchronous={'OFF' if IS_DEMO else 'FULL'}",
+    }
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+
+AUTH_USER_MODEL = "accounts.User"
+AUTHENTICATION_BACKENDS = ["accounts.roles.RoleBackend"]
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
+    for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
+]
+LOGIN_URL = "admin:login"
+LOGIN_REDIRECT_URL = "admin:index"
+# Cookies do not know ports, so the demo's would sign one out of a real site on the same machine.
+SESSION_COOKIE_NAME = "etalon_demo_session" if IS_DEMO else "etalon_session"
+# A new API token is shown in a message, which must not rest in a cookie.
+MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
+SIMPLE_HISTORY_HISTORY_CHANGE_REASON_USE_TEXT_FIELD = True
+SIMPLE_HISTORY_REVERT_DISABLED = True
+
+LANGUAGE_CODE = "en-gb"
+TIME_ZONE = "UTC"
+FORMAT_MODULE_PATH = "etalon.formats"
+
+# Static files are served from the installed packages, so nothing needs collecting.
+STATIC_URL = "/static/"
+_plotly = find_spec("plotly")
+assert _plotly and _plotly.origin
+STATICFILES_DIRS = [("plotly", Path(_plotly.origin).parent / "package_data")]
+WHITENOISE_USE_FINDERS = True
+WHITENOISE_MAX_AGE = 3600
+
+# A preview carries its file, of up to 50 MB, in base 64.
+DATA_UPLOAD_MAX_MEMORY_SIZE = 72 * 1024**2
+DATA_UPLOAD_MAX_NUMBER_FIELDS = 5000
+
+RUN_TIME_LIMIT_S = _env.int("ETALON_RUN_TIME_LIMIT_S", default=600)
+# After this long a claim is taken to be dead. Redis must not deliver a message again before that.
+RUN_LEASE_S = RUN_TIME_LIMIT_S + 60
+CELERY_BROKER_URL = REDIS_URL or "memory://localhost/"
+CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any] = (
+    {"visibility_timeout": 2 * RUN_LEASE_S, "socket_connect_timeout": 1, "socket_timeout": 2, "max_retries": 0}
+    if REDIS_URL
+    else {"polling_interval": 0.05}
+)
+CELERY_TASK_DEFAULT_QUEUE = _env.str("ETALON_QUEUE", default="etalon")
+CELERY_TASK_IGNORE_RESULT = True
+CELERY_TASK_SOFT_TIME_LIMIT = RUN_TIME_LIMIT_S
+CELERY_TASK_TIME_LIMIT = RUN_TIME_LIMIT_S + 30
+CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
+CELERY_BROKER_CONNECTION_MAX_RETRIES = None
+CELERY_WORKER_PREFETCH_MULTIPLIER = 1 if REDIS_URL else 0
+CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
+CELERY_BEAT_SCHEDULER = "celery.beat:Scheduler"  # in memory: each periodic task reads what is owed from the database
+CELERY_BEAT_SCHEDULE = {"sweep": {"task": "calibration.sweep", "schedule": 30, "options": {"expires": 30}}}
+
+REST_FRAMEWORK = {
+    "DEFAULT_AUTHENTICATION_CLASSES": [
+        "accounts.tokens.TokenAuthentication",
+        "rest_framework.authentication.SessionAuthentication",
+    ],
+    "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAuthenticated"],
+    "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "DEFAULT_FILTER_BACKENDS": ["django_filters.rest_framework.DjangoFilterBackend"],
+    "DEFAULT_PAGINATION_CLASS": "accounts.pagination.Pages",
+    "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
+    "EXCEPTION_HANDLER": "calibration.api.errors.handle",
+}
+SPECTACULAR_SETTINGS = {
+    "TITLE": "Etalon",
+    "VERSION": "1",
+    "SERVE_INCLUDE_SCHEMA": False,
+    "SERVE_PERMISSIONS": REST_FRAMEWORK["DEFAULT_PERMISSION_CLASSES"],
+    "SWAGGER_UI_DIST": "SIDECAR",
+    "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
+    "COMPONENT_SPLIT_REQUEST": True,
+    "ENUM_NAME_OVERRIDES": {
+        "InstrumentKind": "instruments.models.Kind",
+        "FieldKind": "fieldwork.models.CalibrationField.Kind",
+        "CalibrationState": "calibration.models.Calibration.State",
+        "RunState": "calibration.models.Run.State",
+    },
+}
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
+    "handlers": {"console": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "root": {"handlers": ["console"], "level": "WARNING"},
+    "loggers": {"django": {"handlers": []}, "django.request": {"level": "ERROR"}, "waitress.queue": {"level": "ERROR"}},
+}

@@ -1,0 +1,52 @@
+from django.contrib import admin
+from django.urls import include, path
+from django.views.generic import RedirectView
+from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
+from rest_framework.routers import DefaultRouter
+
+from calibration.api import views as calibration_api
+from calibration.views import review, sessions, upload
+from fieldwork import api as fieldwork_api
+from fieldwork import views as fields
+from instruments import api as instruments_api
+from instruments.views import stored_file
+from reports import change_log, instrument_page, result_page
+
+admin.site.index_title = "Fleet dashboard"
+
+_router = DefaultRouter()
+_router.include_format_suffixes = False
+_router.register("instruments", calibration_api.InstrumentViewSet)
+_router.register("instrument-models", instruments_api.InstrumentModelViewSet)
+_router.register("fields", fieldwork_api.FieldViewSet)
+_router.register("epochs", fieldwork_api.EpochViewSet)
+_router.register("sessions", fieldwork_api.SessionViewSet)
+_router.register("procedures", calibration_api.ProcedureViewSet, "procedure")
+_router.register("uploads", calibration_api.UploadViewSet, "upload")
+_router.register("calibrations", calibration_api.CalibrationViewSet)
+_router.register("runs", calibration_api.RunViewSet)
+_api = [
+    path("schema/", SpectacularAPIView.as_view(), name="schema"),
+    path("docs/", SpectacularSwaggerView.as_view(url_name="api:schema"), name="docs"),
+    *_router.urls,
+]
+
+urlpatterns = [
+    path("", RedirectView.as_view(pattern_name="admin:index")),
+    path("admin/", admin.site.urls),
+    path("api/v1/", include((_api, "api"))),
+    path("calibrations/new/", upload.upload, name="upload"),
+    path("calibrations/outside/", upload.outside_certificate, name="outside_certificate"),
+    path("calibrations/<int:pk>/", result_page.result_page, name="calibration"),
+    path("calibrations/<int:pk>/compute/", review.compute_again, name="compute_again"),
+    path("runs/<int:pk>/state/", review.run_state, name="run_state"),
+    path("runs/<int:pk>/<slug:decision>/", review.decide, name="decide"),
+    path("instruments/<int:pk>/", instrument_page.instrument_page, name="instrument"),
+    path("sessions/<int:pk>/", sessions.session_page, name="session"),
+    path("sessions/<int:pk>/readings/", sessions.edit_readings, name="edit_readings"),
+    path("fields/<int:pk>/", fields.field_page, name="field"),
+    path("epochs/new/", fields.new_epoch, name="new_epoch"),
+    path("epochs/<int:pk>/", fields.epoch_page, name="epoch"),
+    path("files/<int:pk>/", stored_file, name="file"),
+    path("changes/", change_log.change_log, name="change_log"),
+]

@@ -1,0 +1,119 @@
+"""A table in a form: uploaded or typed, and carried through a preview without being stored."""
+
+import base64
+import binascii
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from django import forms
+
+from accounts.pages import PageForm
+from instruments.uploads import UploadField
+
+from .models import CalibrationField, FieldEpoch
+from .readers.columns import Column
+from .readers.errors import InputError
+from .readers.field import FIELD_COLUMNS
+from .readers.sheets import write_sheet
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    content: bytes
+    typed: bool = False
+
+
+class SheetField(forms.CharField):
+    """Any number of rows travel as one value; a script shows it as a grid."""
+
+    def __init__(self, **options: Any) -> None:
+        widget = forms.Textarea({"data-sheet": "", "rows": 12, "spellcheck": "false", "wrap": "off"})
+        super().__init__(strip=False, widget=widget, **options)
+
+
+class SourceForm(PageForm, forms.Form):
+    file = UploadField(required=False, help_text="CSV, TSV, xlsx or ods.")
+    typed = SheetField(required=False, label="Typed rows")
+    carried_name = forms.CharField(required=False, max_length=255, widget=forms.HiddenInput)
+    carried = forms.CharField(required=False, widget=forms.HiddenInput)
+
+    def __init__(self, data: Any, files: Any, *, columns: Sequence[Column], **kwargs: Any) -> None:
+        super().__init__(data.copy() if data else None, files, initial={"typed": write_sheet(columns)}, **kwargs)
+        self.source: Source | None = None
+
+    def clean(self) -> dict[str, Any]:
+        given = self.cleaned_data
+        has_rows = any(line.strip() for line in given.get("typed", "").splitlines()[1:])
+        if given.get("file") and has_rows:
+            self.add_error("file", "Give a file or typed rows, not both. Empty the rows to use the file.")
+        elif given.get("file"):
+            self.source = Source(*given["file"])
+        elif has_rows:
+            self.source = Source("Typed rows", given["typed"].encode(), typed=True)
+        elif given.get("carried") and given.get("carried_name") and not self.errors:
+            try:
+                self.source = Source(given["carried_name"], base64.b64decode(given["carried"], validate=True))
+            except (binascii.Error, ValueError):
+                self.add_error("file", "The file was lost on the way. Choose it again.")
+        elif not self.errors:
+            self.add_error("file", "Choose a file, or type the rows.")
+        # A browser forgets its chosen file with each page, so the page carries the content.
+        data: Any = self.data
+        carry = self.source if self.source and not self.source.typed else Source("", b"")
+        data["carried_name"], data["carried"] = carry.name, base64.b64encode(carry.content).decode()
+        return given
+
+    @property
+    def is_new(self) -> bool:
+        """Whether a file has arrived that its user has not yet seen read."""
+        return bool(self.cleaned_data.get("file"))
+
+
+class EpochForm(PageForm, forms.ModelForm):
+    new_field = forms.CharField(label="Or a new field, named", required=False, max_length=100)
+    reference_height_m = forms.FloatField(
+        label="Reference height (m)",
+        required=False,
+        min_value=-500,
+        max_value=9000,
+        help_text="The height at which the distances hold. Left empty, the marks' mean height is used.",
+    )
+    scale_sd_ppm = forms.FloatField(
+        label="Common scale uncertainty (ppm)",
+        required=False,
+        min_value=0,
+        max_value=1000,
+        help_text="Standard uncertainty. Left empty, the most that the marks' deviations allow is assumed.",
+    )
+    decimal = forms.ChoiceField(
+        label="Decimal mark",
+        required=False,
+        choices=[("", "As the file shows"), ("point", "Point"), ("comma", "Comma")],
+    )
+    encoding = forms.CharField(required=False, max_length=30, help_text="Of a file that is not Unicode.")
+    sheet = forms.CharField(required=False, max_length=100, help_text="Of a workbook with several tables.")
+
+    MAIN = ("field", "new_field", "origin", "valid_from", "valid_until", "reference_height_m")
+    MORE = "Common scale, and reading the file"
+    columns = FIELD_COLUMNS
+
+    class Meta:
+        model = FieldEpoch
+        fields = ("field", "valid_from", "valid_until", "origin")
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        choice: Any = self.fields["field"]
+        choice.required, choice.queryset = False, CalibrationField.objects.owned_by(self.user)
+
+    def clean(self) -> dict[str, Any]:
+        given = self.cleaned_data
+        if "field" in given and bool(given["field"]) == bool(given.get("new_field")):
+            self.add_error("field", "Choose a field or name a new one.")
+        return given
+
+
+def problems_of(error: InputError) -> list[str]:
+    return [str(problem) for problem in error.all]

@@ -1,0 +1,158 @@
+"""One instrument's readings on one occasion."""
+
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models, transaction
+from django.db.models import F, Q
+from django.urls import reverse
+
+from accounts.scoping import Logged, Owned
+from instruments.models import Instrument, StoredFile
+
+from ..readers.table import Row
+from ..signals import session_changed
+from .campaigns import Campaign
+from .fields import CalibrationField
+
+_ONBOARD_LIMITS = [MinValueValidator(-1000), MaxValueValidator(1000)]
+
+
+class Session(Owned):
+    instrument = models.ForeignKey(Instrument, models.PROTECT, related_name="sessions")
+    accessory = models.ForeignKey(
+        Instrument,
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="accessory_sessions",
+        verbose_name="prism or staff",
+        help_text="The result belongs to the two together.",
+    )
+    equipment = models.ManyToManyField(
+        Instrument, blank=True, related_name="equipment_sessions", verbose_name="other equipment"
+    )
+    field = models.ForeignKey(CalibrationField, models.PROTECT, null=True, blank=True, related_name="sessions")
+    campaign = models.ForeignKey(Campaign, models.PROTECT, null=True, blank=True, related_name="sessions")
+    measured_on = models.DateField()
+    started_at = models.TimeField("start time", null=True, blank=True)
+    observer = models.CharField(max_length=100, blank=True)
+    onboard_constant_mm = models.FloatField("prism constant set on board (mm)", default=0, validators=_ONBOARD_LIMITS)
+    onboard_scale_ppm = models.FloatField(
+        "scale set on board (ppm)", default=0, validators=_ONBOARD_LIMITS, help_text="Not the weather correction."
+    )
+    notes = models.TextField(blank=True)
+
+    procedure = models.CharField(max_length=30, editable=False)
+    file = models.ForeignKey(StoredFile, models.PROTECT, null=True, related_name="+", editable=False)
+    source_name = models.CharField("source", max_length=255, editable=False)
+    file_sha256 = models.CharField("SHA-256 of the file", max_length=64, blank=True, editable=False)
+    # Of the readings as they arrived, so that the same table saved another way is known again.
+    readings_digest = models.CharField(max_length=64, editable=False)
+    reader_notes = models.JSONField(default=list, editable=False)
+    is_locked = models.BooleanField("locked", default=False, editable=False)
+
+    _history_m2m_fields = [equipment]
+
+    class Meta:
+        ordering = ["-measured_on", "-pk"]
+        indexes = [models.Index(fields=["organisation", "-measured_on", "-id"])]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["instrument", "file_sha256"], condition=~Q(file_sha256=""), name="session_file_once"
+            ),
+            models.UniqueConstraint(
+                fields=["instrument", "measured_on", "readings_digest"], name="session_readings_once"
+            ),
+            models.CheckConstraint(
+                condition=~Q(accessory=F("instrument")),
+                name="accessory_is_another_instrument",
+                violation_error_message="An instrument cannot be its own prism or staff.",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.instrument}, {self.measured_on}"
+
+    @transaction.atomic
+    def save(self, *args: Any, **options: Any) -> None:
+        existed = self.pk is not None
+        super().save(*args, **options)
+        if existed and not options.get("update_fields"):
+            session_changed.send(Session, session=self)
+
+    def get_absolute_url(self) -> str:
+        return reverse("session", args=[self.pk])
+
+    def clean(self) -> None:
+        if self.measured_on and self.measured_on > self.organisation.today():
+            raise ValidationError({"measured_on": "This date is in the future. Give the day of the measurement."})
+        if self.pk and self.twin():
+            raise ValidationError("That instrument already has a session with these readings.")
+
+    def twin(self) -> "Session | None":
+        """The stored session that this one would duplicate."""
+        same = Q(measured_on=self.measured_on, readings_digest=self.readings_digest)
+        if self.file_sha256:
+            same |= Q(file_sha256=self.file_sha256)
+        return Session.objects.filter(same, instrument=self.instrument_id).exclude(pk=self.pk).first()
+
+    def readings(self) -> list[Row]:
+        stored = self.observations.values("row", "exclusion_reason", "other", *Observation.TYPED)
+        return [Observation.reading_from(values, self.source_name) for values in stored]
+
+
+class Observation(Logged):
+    """One reading, in metres and radians. It may be excluded, with a reason, but is never deleted."""
+
+    organisation_path = "session__organisation"
+    TYPED = (
+        "from_mark",
+        "to_mark",
+        "distance_m",
+        "horizontal_distance_m",
+        "instrument_height_m",
+        "target_height_m",
+        "direction_rad",
+        "temperature_c",
+        "pressure_hpa",
+        "humidity_percent",
+        "value",
+    )
+
+    session = models.ForeignKey(Session, models.PROTECT, related_name="observations", db_index=False)
+    row = models.PositiveIntegerField(help_text="In the file; the headings are a row too.")
+    from_mark = models.CharField("from", max_length=64, blank=True)
+    to_mark = models.CharField("to", max_length=64, blank=True)
+    distance_m = models.FloatField("slope distance (m)", null=True)
+    horizontal_distance_m = models.FloatField("horizontal distance (m)", null=True)
+    instrument_height_m = models.FloatField("instrument height (m)", null=True)
+    target_height_m = models.FloatField("target height (m)", null=True)
+    direction_rad = models.FloatField("direction (rad)", null=True)
+    temperature_c = models.FloatField("temperature (°C)", null=True)
+    pressure_hpa = models.FloatField("pressure (hPa)", null=True)
+    humidity_percent = models.FloatField("humidity (%)", null=True)
+    value = models.FloatField(null=True)
+    other = models.JSONField("other columns", default=dict)
+    exclusion_reason = models.CharField("excluded because", max_length=200, blank=True)
+
+    class Meta:
+        ordering = ["session_id", "row"]
+        constraints = [models.UniqueConstraint(fields=["session", "row"], name="observation_row_once")]
+
+    def __str__(self) -> str:
+        return f"Row {self.row} of {self.session.source_name}"
+
+    def take(self, reading: Row) -> "Observation":
+        self.row, self.exclusion_reason = reading["row"], reading.get("excluded", "")
+        for name in self.TYPED:
+            setattr(self, name, reading.get(name, "" if name.endswith("_mark") else None))
+        self.other = {k: v for k, v in reading.items() if k not in (*self.TYPED, "file", "row", "excluded")}
+        return self
+
+    @classmethod
+    def reading_from(cls, values: Any, source_name: str) -> Row:
+        typed = {name: values[name] for name in cls.TYPED if values[name] not in (None, "")}
+        excluded = {"excluded": values["exclusion_reason"]} if values["exclusion_reason"] else {}
+        return {"file": source_name, "row": values["row"], **typed, **values["other"], **excluded}

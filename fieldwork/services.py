@@ -1,0 +1,118 @@
+"""Every write of readings and of certified values."""
+
+import datetime as dt
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from django.core.exceptions import PermissionDenied
+from django.db import transaction
+from simple_history.utils import bulk_create_with_history
+
+from accounts.models import Organisation, User
+from accounts.roles import require
+from instruments.models import StoredFile
+from instruments.models.files import checksum
+
+from .models import CalibrationField, FieldEpoch, Mark, MarkValue, Observation, Session
+from .readers.errors import InputError
+from .readers.field import FieldValues
+from .readers.table import Row
+from .signals import session_changed
+
+LOCKED = "These readings belong to an approved result. Withdraw the approval first."
+
+
+def digest(data: Any) -> str:
+    return checksum(json.dumps(data, sort_keys=True).encode())
+
+
+def readings_digest(rows: Sequence[Row]) -> str:
+    return digest([{key: value for key, value in row.items() if key not in ("file", "row")} for row in rows])
+
+
+@transaction.atomic
+def store_session(session: Session, rows: Sequence[Row], content: bytes | None, *, user: User) -> None:
+    """Save a new session with its readings, and the file they came from unless they were typed."""
+    require(user, "fieldwork.add_session")
+    if content is not None:
+        session.file = StoredFile.store(session.organisation, session.source_name, content)
+    session.save_as(user)
+    _add_observations(session, rows, user, "")
+
+
+@transaction.atomic
+def revise_readings(session: Session, rows: Sequence[Row], *, user: User, reason: str) -> None:
+    """Replace the readings with these row numbers, and add those with new ones."""
+    require(user, "fieldwork.change_observation")
+    if not reason.strip():
+        raise InputError("Say why the readings change.")
+    # Writing the row makes this wait for an approval under way, and that for this.
+    if not Session.objects.owned_by(user).filter(pk=session.pk, is_locked=False).update(is_locked=False):
+        raise InputError(LOCKED)
+    stored = {observation.row: observation for observation in session.observations.all()}
+    for row in rows:
+        if row["row"] in stored:
+            stored[row["row"]].take(row).save_as(user, reason)
+    _add_observations(session, [row for row in rows if row["row"] not in stored], user, reason)
+    session_changed.send(Session, session=session)
+
+
+def _add_observations(session: Session, rows: Sequence[Row], user: User, reason: str) -> None:
+    observations = [Observation(session=session).take(row) for row in rows]
+    bulk_create_with_history(observations, Observation, 2000, default_user=user, default_change_reason=reason)
+
+
+@transaction.atomic
+def add_epoch(
+    field: CalibrationField,
+    values: FieldValues,
+    *,
+    user: User,
+    valid_from: dt.date,
+    origin: str,
+    valid_until: dt.date | None = None,
+    file: tuple[str, bytes] | None = None,
+) -> FieldEpoch:
+    """Certify values of a field's marks, adding the marks it lacks. The same values again add nothing."""
+    require(user, "fieldwork.add_fieldepoch")
+    if not CalibrationField.objects.owned_by(user).filter(pk=field.pk).select_for_update():
+        raise PermissionDenied("Only the organisation that keeps a field can certify it.")
+    if valid_until and valid_until < valid_from:
+        raise InputError("The validity cannot end before it starts. Correct the dates.")
+    key = {"field": field, "valid_from": valid_from, "digest": digest(values.to_json())}
+    if existing := FieldEpoch.objects.filter(**key, withdrawn_reason="").first():
+        return existing
+    epoch = FieldEpoch(
+        **key,
+        valid_until=valid_until,
+        origin=origin,
+        file=StoredFile.store(field.organisation, *file) if file else None,
+        covariance_m2=values.covariance_m2,
+        scale_sd_ppm=values.scale_sd_ppm,
+        reference_height_m=values.reference_height_m,
+        dof=values.dof,
+    )
+    epoch.save_as(user)
+    marks = {mark.name.casefold(): mark for mark in field.marks.all()}
+    for position, value in enumerate(values.marks, start=1):
+        mark = marks.get(value.name.casefold())
+        if mark is None:
+            mark = Mark(field=field, name=value.name, position=position)
+            mark.save_as(user, f"First certified from {valid_from}")
+        quantities = {name: getattr(value, name) for name in MarkValue.QUANTITIES}
+        MarkValue.objects.create(epoch=epoch, mark=mark, position=position, **quantities)
+    return epoch
+
+
+@transaction.atomic
+def field_named(name: str, *, user: User) -> CalibrationField:
+    """The organisation's baseline of this name, made if there is none."""
+    require(user, "fieldwork.add_calibrationfield")
+    # Holding the organisation's row makes a double click wait, and then find the first click's field.
+    organisation = Organisation.objects.select_for_update(no_key=True).get(pk=user.organisation_id)
+    field = CalibrationField.objects.owned_by(user).filter(name__iexact=name).first()
+    if field is None:
+        field = CalibrationField(organisation=organisation, name=name)
+        field.save_as(user)
+    return field

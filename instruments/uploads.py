@@ -1,0 +1,22 @@
+"""A file in a form."""
+
+from typing import Any
+
+from django import forms
+
+LARGEST_FILE_BYTES = 50 * 1024**2
+
+
+class UploadField(forms.FileField):
+    """Cleans to (name, content), or None."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(max_length=255, **options)
+
+    def clean(self, data: Any, initial: Any = None) -> tuple[str, bytes] | None:
+        file = super().clean(data, initial)
+        if not file:
+            return None
+        if file.size > LARGEST_FILE_BYTES:
+            raise forms.ValidationError(f"The file is larger than {LARGEST_FILE_BYTES // 1024**2} MB.")
+        return file.name, file.read()

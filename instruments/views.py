@@ -1,0 +1,12 @@
+from django.http import FileResponse
+
+from accounts.exports import download
+from accounts.pages import SignedInRequest, page, visible_or_404
+
+from .models import StoredFile
+
+
+@page("instruments.view_storedfile")
+def stored_file(request: SignedInRequest, pk: int) -> FileResponse:
+    file = visible_or_404(StoredFile, request, pk)
+    return download(bytes(file.content), file.name)

@@ -1,0 +1,11 @@
+from django import template
+
+from calibration.models import Estimate
+from calibration.procedures.formatting import with_uncertainty
+
+register = template.Library()
+
+
+@register.filter
+def total_with_uncertainty(estimate: Estimate) -> str:
+    return with_uncertainty(estimate.total, estimate.expanded_uncertainty, estimate.unit)

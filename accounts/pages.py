@@ -95,9 +95,7 @@ class PageForm(forms.BaseForm):
 def dress(field: forms.Field) -> None:
     if isinstance(field, forms.DateField):
         field.widget = DateInput()
-    elif isinstance(field, forms.FileField):
-        field.widget.attrs["class"] = "et-file"
     elif isinstance(field.widget, forms.RadioSelect | forms.CheckboxSelectMultiple | forms.CheckboxInput):
         field.widget.attrs["class"] = "et-choices"
-    else:
+    elif not isinstance(field, forms.FileField):
         field.widget.attrs["class"] = " ".join(widgets.INPUT_CLASSES) + " et-input"

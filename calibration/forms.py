@@ -58,6 +58,9 @@ class SettingsForm(forms.Form):
             self.add_error(question.setting, str(question))
         return [text for text, problem in zip(problems_of(error), error.all, strict=True) if problem not in questions]
 
+    def has_open_section(self) -> bool:
+        return any(section.title and section.is_open for section in self.sections())
+
     def sections(self) -> list[Section]:
         grouped: dict[str, list[forms.BoundField]] = {"": []}
         for key, setting in self.declared.items():

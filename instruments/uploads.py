@@ -3,6 +3,7 @@
 from typing import Any
 
 from django import forms
+from unfold.widgets import UnfoldAdminFileFieldWidget
 
 LARGEST_FILE_BYTES = 50 * 1024**2
 
@@ -11,7 +12,7 @@ class UploadField(forms.FileField):
     """Cleans to (name, content), or None."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(max_length=255, **options)
+        super().__init__(max_length=255, widget=UnfoldAdminFileFieldWidget, **options)
 
     def clean(self, data: Any, initial: Any = None) -> tuple[str, bytes] | None:
         file = super().clean(data, initial)

@@ -186,7 +186,7 @@ TEST_SETTINGS = (
     ),
     Setting(
         "scale_covariance",
-        "Scale deviations by σ̂",
+        "Scale deviations by the fit",
         "switch",
         True,
         "Off: deviations follow from the stated precision, whatever the residuals show.",

@@ -70,13 +70,11 @@ def store_upload(upload: Upload, *, user: User) -> tuple[Calibration, bool]:
     """Store the readings and queue their run, or store nothing. False comes with an earlier calibration."""
     require(user, "calibration.add_calibration")
     table = upload.read()
-    if earlier := upload.earlier():
-        return earlier, False
-    calibration = upload.check(table)
     with transaction.atomic():
-        _hold(calibration.instrument, user)
+        _hold(upload.session.instrument, user)
         if earlier := upload.earlier():
             return earlier, False
+        calibration = upload.check(table)
         store_session(upload.session, table.rows, None if upload.source.typed else upload.source.content, user=user)
         if upload.equipment:
             upload.session.equipment.set(upload.equipment)

@@ -7,7 +7,7 @@ from typing import Any
 
 from accounts.models import User
 from calibration.models import Calibration, Run
-from calibration.services.review import approve
+from calibration.services.review import approve, discard
 from calibration.services.uploads import Upload, store_upload
 from fieldwork.forms import Source
 from fieldwork.models import Session
@@ -43,7 +43,7 @@ class Pipeline:
         self._to_approve.append(calibration)
 
     def finish(self) -> None:
-        """Wait for the worker, then approve what is sound."""
+        """Wait for the worker, then approve what is sound and discard the rest."""
         deadline = time.monotonic() + _PATIENCE_S
         while Run.objects.filter(state__in=Run.UNFINISHED).exists():
             if time.monotonic() > deadline:
@@ -51,7 +51,13 @@ class Pipeline:
             time.sleep(0.05)
         if failed := Run.objects.filter(state=Run.State.FAILED).first():
             raise RuntimeError(f"A run of the demo failed: {failed.error}")
-        for run in Run.objects.filter(calibration__in=self._to_approve).defer("snapshot", "result").order_by("pk"):
+        for run in (
+            Run.objects.filter(calibration__in=self._to_approve)
+            .defer("snapshot", "result")
+            .order_by("calibration__measured_on")
+        ):
             if run.is_sound:
                 approve(run, user=self.user)
+            else:
+                discard(run.calibration, user=self.user, reason="It failed its tests")
         self._to_approve.clear()

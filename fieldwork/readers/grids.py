@@ -49,7 +49,8 @@ def open_grids(content: bytes, options: ReadOptions) -> list[Grid]:
     text, notes = _decode(content, options.encoding)
     if not text.strip():
         raise InputError("The file is empty. Export it again.")
-    return [Grid(kind, partial(_split, text, mark), mark, notes=notes) for mark, kind in _SEPARATORS.items()]
+    possible = [mark for mark in _SEPARATORS if mark in text or mark == ";"]
+    return [Grid(_SEPARATORS[mark], partial(_split, text, mark), mark, notes=notes) for mark in possible]
 
 
 def _decode(content: bytes, encoding: str) -> tuple[str, tuple[str, ...]]:

@@ -105,15 +105,22 @@ def _find_header(grids: list[Grid], columns: Sequence[Column]) -> _Header:
 
 
 def _best_row(grid: Grid, columns: Sequence[Column]) -> _Header | None:
-    headers = []
+    headers: list[_Header] = []
     try:
         for number, cells in islice(grid.rows(), limits.ROWS_ABOVE_HEADER + 1):
             split_title = grid.separator == " " and any(mark in "".join(cells) for mark in ",;\t")
-            if len(cells) <= limits.COLUMNS and not split_title and (found := match_headings(cells, columns)):
+            found = [] if split_title or len(cells) > limits.COLUMNS else match_headings(cells, columns)
+            if found:
                 headers.append(_Header(grid, number, cells, found, missing_columns(found, columns)))
+            elif headers and not headers[-1].missing and _has_number(cells):
+                break  # the readings have begun
     except InputError:
         pass  # either the wrong separator, or a fault that reading the body reports
     return max(headers, key=lambda header: header.merit, default=None)
+
+
+def _has_number(cells: Sequence[Any]) -> bool:
+    return any(isinstance(cell, float) or str(cell)[:1].isdigit() for cell in cells)
 
 
 def _body(header: _Header, found: list[Found]) -> list[NumberedRow]:

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 
 # unit → (dimension, factor, offset): base = value · factor + offset
 _UNITS: dict[str, tuple[str, float, float]] = {
@@ -44,10 +45,11 @@ _SPELLINGS = {
 _SYMBOLS = {"c": "°C", "f": "°F", "k": "K", "hpa": "hPa", "percent": "%"}
 
 
-def words(text: str) -> list[str]:
+@lru_cache(maxsize=1024)
+def words(text: str) -> tuple[str, ...]:
     """A heading's words, whatever its case and punctuation."""
     plain = unicodedata.normalize("NFKC", text.replace("º", "°")).casefold()
-    return re.findall(r"[^\W_]+", plain.replace("%", " percent ").replace("°", " deg "))
+    return tuple(re.findall(r"[^\W_]+", plain.replace("%", " percent ").replace("°", " deg ")))
 
 
 def find_unit(text: str, like: str = "") -> str | None:

@@ -42,14 +42,17 @@ def conditions_by_model(models: Sequence[dict[str, Any]]) -> Chart:
 def workload(months: Sequence[tuple[dt.date, dt.date, int]]) -> Chart:
     """`months` are (first day, first day after, instruments due)."""
     bar = go.Bar(
-        x=[f"{start:%b %Y}" for start, _, _ in months],
+        x=[f"{start:%b}<br>{start:%y}" for start, _, _ in months],
         y=[count for _, _, count in months],
         marker_color=ACCENT,
         customdata=[instrument_list(standing__due_on__gte=start, standing__due_on__lt=end) for start, end, _ in months],
-        hovertemplate="%{y} due in %{x}<extra></extra>",
+        hovertemplate="%{y} due<extra></extra>",
     )
     return chart(
-        "Due in the next twelve months", [bar], xaxis={"type": "category"}, yaxis={"title": {"text": "Instruments"}}
+        "Due in the next twelve months",
+        [bar],
+        xaxis={"type": "category", "tickangle": 0},
+        yaxis={"title": {"text": "Instruments"}},
     )
 
 

@@ -55,7 +55,9 @@ def report_correction(
     traces.append(series("line", "Correction", distances_m, line_mm))
     if has_tolerance:
         traces += [series("limit", "Tolerance", distances_m, side * tolerance_mm(distances_m)) for side in (1, -1)]
-    note = "Add it to the displayed distance." + " The cyclic error comes on top." * bool(cyclic.any())
+    note = "Add it to a distance that is corrected for the weather." + " The cyclic error comes on top." * bool(
+        cyclic.any()
+    )
     result.add_plot("Correction over the working range", "Distance (m)", "Correction (mm)", *traces, note=note)
 
     phases = np.linspace(0, 2 * np.pi, _PHASES + 1) if cyclic.any() else np.zeros(1)

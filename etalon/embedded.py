@@ -1,6 +1,5 @@
 """A real Celery worker, and the scheduler, in threads of the web server's process."""
 
-import socket
 import threading
 
 from celery import beat
@@ -14,7 +13,6 @@ def start_worker() -> None:
     """The threads die with the process. A run that this interrupts is taken up at the next start."""
     worker = app.WorkController(
         pool_cls="solo",
-        hostname=f"embedded@{socket.gethostname()}",
         without_heartbeat=True,
         without_mingle=True,
         without_gossip=True,

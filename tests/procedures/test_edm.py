@@ -106,7 +106,7 @@ def test_a_good_fit_does_not_shrink_the_fields_share():
 
 
 @pytest.mark.parametrize(
-    ("constant_mm", "outcome"), [(1, "pass"), (2.9, "conditional_pass"), (3.1, "conditional_fail"), (-5, "fail")]
+    ("constant_mm", "outcome"), [(1, "pass"), (3.02, "conditional_pass"), (3.06, "conditional_fail"), (-5, "fail")]
 )
 def test_the_four_outcomes_of_tolerance(constant_mm, outcome):
     readings = lines_csv(constant_mm, scale_ppm=0, sigma_mm=0.01)

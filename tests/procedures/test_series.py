@@ -23,7 +23,7 @@ def table(**columns):
 )
 def test_stevanovics_drifting_angles(readings, figures, t):
     """J. Stevanović's town triangulations; his errors of the mean divide by n, where √n belongs."""
-    result = compute("series", table(value=readings))
+    result = compute("series", table(value=readings), drift_degree=1)
     mean, m, m_prime, of_mean = (
         result["quantities"][k] for k in ("mean", "std", "std_detrended", "mean_std_detrended")
     )

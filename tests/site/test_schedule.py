@@ -15,7 +15,7 @@ def standing(firm):
 def test_only_an_approved_sound_calibration_sets_the_due_date(firm):
     firm.computed(lines_csv(seed=2))
     firm.approved(lines_csv(blunders={9: 8}), note="For the record")
-    firm.approved(lines_csv(seed=3), settings={"calibration": "self"})
+    firm.approved(lines_csv(seed=5), settings={"calibration": "self"})
     assert standing(firm).due_on is None
     firm.approved()
     assert standing(firm).due_on == dt.date(2025, 3, 14)
@@ -39,7 +39,7 @@ def test_a_repair_makes_it_due_until_it_is_calibrated_as_left(firm):
     firm.approved()
     Event.objects.create(instrument=firm.instrument, kind="repair", occurred_on=DAY)
     assert standing(firm).due_on == DAY
-    firm.approved(lines_csv(seed=3), stage="as_left")
+    firm.approved(lines_csv(seed=5), stage="as_left")
     assert standing(firm).due_on == dt.date(2025, 3, 14)
 
 

@@ -45,8 +45,8 @@ def test_the_demo_keeps_to_its_own_database_and_resumes_an_interrupted_run(machi
     database = machine.folder / "data" / "demo" / "etalon.sqlite3"
     assert query(database, "SELECT count(*) > 55 FROM instruments_instrument") == [(1,)]
     assert query(database, "SELECT DISTINCT state FROM calibration_run") == [("succeeded",)]
-    states = "SELECT sum(out_of_tolerance) > 0, sum(due_on < date()) > 2, sum(due_on > date()) > 40 FROM calibration_standing"
-    assert query(database, states) == [(1, 1, 1)]
+    states = "SELECT sum(out_of_tolerance) > 0, sum(due_on < date()) > 2, sum(due_on > date()) > 40"
+    assert query(database, f"{states} FROM calibration_standing") == [(1, 1, 1)]
     server.kill()
     query(database, "DELETE FROM calibration_estimate WHERE run_id = 20")
     query(database, "UPDATE calibration_run SET state = 'running', result = NULL WHERE id = 20")

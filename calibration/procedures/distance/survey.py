@@ -151,7 +151,8 @@ def _compare_repeats(survey: Survey, warnings: list[str]) -> None:
     lines = survey.lines
     # The budget learns its repeatability from these very readings, so a slip must not set its own limit.
     others = [part**2 for name, part in survey.budget_m.items() if name != "Repeatability"]
-    typical_m = np.nanmedian(lines.repeatability_m) if np.isfinite(lines.repeatability_m).any() else 0
+    repeated_m = lines.repeatability_m[np.isfinite(lines.repeatability_m)]
+    typical_m = np.median(repeated_m) if len(repeated_m) > 2 else 0
     limits_m = _STRAY_READING_SIGMAS * np.sqrt(np.sum(others, axis=0) + typical_m**2)
     for index, readings in enumerate(lines.readings):
         distances_m = np.array([distance_of(reading) for reading in readings])

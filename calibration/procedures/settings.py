@@ -25,7 +25,7 @@ class Setting:
     key: str
     label: str
     kind: Literal["number", "integer", "switch", "choice", "choices", "text"] = "number"
-    default: Any = None
+    default: Any = field(default=None, hash=False)
     help: str = ""
     choices: Mapping[str, str] = field(default_factory=dict, hash=False)
     limits: tuple[float, float] = (-1e12, 1e12)

@@ -12,6 +12,7 @@ from .options import ReadOptions
 from .times import DateStyle
 from .units import convert, symbol
 
+_WITH_UNIT = re.compile(r"(.{0,40}\d) ?([^\d\s]{1,6})")
 _NO = {"no", "n", "false", "0", "0.0", "-"}
 _YES = {"yes", "y", "true", "1", "1.0", "x"}
 
@@ -54,6 +55,9 @@ class CellReader:
             case "angle":
                 value = self._angle_rad(cell, unit or self._angle_unit)
             case "number":
+                suffixed = _WITH_UNIT.fullmatch(cell) if isinstance(cell, str) else None
+                if suffixed and (own := column.unit_from(suffixed[2])) and unit in ("", own):
+                    cell, unit = suffixed[1], own
                 value = convert(self._numbers.read(cell), unit or column.unit, column.unit)
         if isinstance(value, float) and not column.limits[0] <= value <= column.limits[1]:
             span = f"{column.limits[0]:g} to {column.limits[1]:g} {symbol(column.unit)}".strip()

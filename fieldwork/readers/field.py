@@ -91,6 +91,8 @@ def read_field(content: bytes, name: str, options: ReadOptions | None = None) ->
     for row in rows:
         if row["mark"].casefold() in seen:
             raise InputError.at(row, "Mark", f"{quote(row['mark'])} is listed twice. Keep one row for it.")
+        if row["mark"].casefold().rstrip(":") in ("total", "sum", "mean", "average"):
+            raise InputError.at(row, "Mark", f"{quote(row['mark'])} looks like a summary, not a mark. Remove the row.")
         seen.add(row["mark"].casefold())
     marks = tuple(
         MarkValues(

@@ -155,7 +155,8 @@ def _with_units(found: list[Found], cells: Sequence[Any]) -> list[Found] | None:
                 return None
             this = replace(this, unit=unit)
         updated.append(this)
-    return updated if any(new is not old for new, old in zip(updated, found, strict=True)) else None
+    named = any(new is not old for new, old in zip(updated, found, strict=True))
+    return updated if named or {"-"} <= set(cells) <= {"-", ""} else None
 
 
 def _convert(body: list[NumberedRow], found: list[Found], reader: CellReader, name: str) -> list[Row]:

@@ -52,6 +52,7 @@ SPELLINGS = {
     "thousands": 'from,to,distance,pressure\n1,Süd,20.4012,"1,014.6"\n1,3,"1,122.387",998\n',
     "units in headings": "from,to,distance (mm),pressure_kPa\n1,Süd,20401.2,101.46\n1,3,1122387,99.8\n",
     "row of units": "from,to,distance,pressure\n,,[km],Pa\n1,Süd,0.0204012,101460\n1,3,1.122387,99800\n",
+    "units in cells": "from,to,distance,pressure\n-,-,-,-\n1,Süd,20.4012 m,1014.6hPa\n1,3,1.122387 km,998\n",
     "workbook": workbook([["Notes"]], [["Title"], [], *TABLE]),
 }
 

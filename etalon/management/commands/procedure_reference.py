@@ -8,8 +8,8 @@ from calibration.procedures.settings import Setting
 _INTRODUCTION = """\
 # Procedures
 
-The columns, parameters and settings of each procedure. A setting is a field of the upload page, `--set KEY=VALUE` on the
-command line, and a key of `settings` in the API. A table is given once and named again where another procedure shares it.
+The columns, parameters and settings of each procedure. A setting is a field of the upload page, `--set KEY=VALUE`
+on the command line, and a key of `settings` in the API. Settings that procedures share are given once.
 
 `etalon procedure_reference > docs/procedures.md` writes this page from the procedures' own declarations."""
 

@@ -70,7 +70,7 @@ class SessionAdmin(fieldwork_admin.SessionAdmin):
 @admin.register(Calibration)
 class CalibrationAdmin(fieldwork_admin.EnteredElsewhere):
     entry_page = "upload"
-    list_display = ("measured_on", "instrument", "procedure", "verdict", "state", "stage", "epoch")
+    list_display = ("measured_on", "instrument", "procedure", "verdict", "state", "stage")
     list_filter = ("state", "latest_run__outcome", "latest_run__is_sound", "stage", related_filter("epoch__field"))
     search_fields = ("instrument__serial", "instrument__model__name", "certificate_number")
 

@@ -1,21 +1,21 @@
 """The forms of the calibration pages. Settings forms are built from a procedure's own declaration."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from django import forms
 
 from accounts.pages import PageForm, Section, dress
 from fieldwork.forms import SheetField, problems_of
-from fieldwork.models import FieldEpoch, Session
+from fieldwork.models import CalibrationField, FieldEpoch, Session
 from fieldwork.readers.errors import InputError
-from instruments.models import Instrument, Kind
+from instruments.models import Instrument, InstrumentModel, Kind
 from instruments.uploads import UploadField
 
 from .inputs import SESSION_SETTINGS
 from .models import Calibration
 from .procedures import Procedure
-from .procedures.settings import Setting, Settings, as_text
+from .procedures.settings import FILE_SECTION, Setting, Settings, as_text
 
 _ACCESSORY_KINDS = (Kind.PRISM, Kind.STAFF)
 
@@ -25,9 +25,8 @@ class SettingsForm(forms.Form):
 
     prefix = "set"
 
-    def __init__(self, data: Any, *, procedure: Procedure, initial: Settings | None = None) -> None:
-        hidden = SESSION_SETTINGS if procedure.columns else ()
-        self.declared = {setting.key: setting for setting in procedure.all_settings if setting.key not in hidden}
+    def __init__(self, data: Any, declared: Iterable[Setting], *, initial: Settings | None = None) -> None:
+        self.declared = {setting.key: setting for setting in declared}
         shown = {k: v if isinstance(v, list) else as_text(v) for k, v in (initial or {}).items()}
         super().__init__(data, initial=shown)
         self._columns: Collection[str] | None = None
@@ -72,6 +71,12 @@ class SettingsForm(forms.Form):
             for title, fields in grouped.items()
             if fields
         ]
+
+
+def calibration_settings(procedure: Procedure, *, reading: bool) -> list[Setting]:
+    """Those that a calibration chooses: not its session's, and those of the file only while `reading` it."""
+    hidden = SESSION_SETTINGS if procedure.columns else ()
+    return [s for s in procedure.all_settings if s.key not in hidden and (reading or s.section != FILE_SECTION)]
 
 
 def _form_field(setting: Setting) -> forms.Field:
@@ -171,6 +176,18 @@ class ComputeAgainForm(PageForm, forms.Form):
             self.fields["epoch"].queryset = session.field.epochs.filter(withdrawn_reason="")  # type: ignore[attr-defined]
         else:
             del self.fields["epoch"]
+
+
+class PlanForm(PageForm, forms.Form):
+    field = forms.ModelChoiceField(CalibrationField.objects.all(), required=False, empty_label="None: propose a layout")
+    model = forms.ModelChoiceField(
+        InstrumentModel.objects.all(),
+        required=False,
+        label="Model of instrument",
+        help_text="It supplies the precision.",
+    )
+    marks = SheetField(required=False, label="Or marks of your own")
+    lines = SheetField(required=False, label="Lines of your own")
 
 
 class ReadingsForm(PageForm, forms.Form):

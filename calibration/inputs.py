@@ -22,7 +22,8 @@ _SHARED_BY_SESSIONS = ("instrument", "accessory", "field", "procedure", *SESSION
 def inherited_settings(calibration: Calibration, session: Session | None) -> dict[str, Any]:
     """What the instrument's records supply unless somebody chooses otherwise."""
     procedure = get_procedure(calibration.procedure)
-    inherited = calibration.instrument.model.constants()
+    model = calibration.instrument.model
+    inherited = model.constants() if model.kind in (procedure.instrument_kinds or [model.kind]) else {}
     if procedure.surveys_field and session:
         certified = corrections_in_force(calibration.instrument, calibration.accessory, calibration.measured_on)
         if constant := certified.get("additive_constant"):
@@ -56,7 +57,10 @@ def assemble(calibration: Calibration, sessions: Sequence[Session], rows: list[R
 
 def stored_inputs(calibration: Calibration) -> Inputs:
     sessions = list(calibration.sessions.order_by("measured_on", "started_at", "pk"))
-    return assemble(calibration, sessions, [row for session in sessions for row in session.readings()])
+    # A file's name is its group, so two sessions must not share one.
+    alike = len({session.source_name for session in sessions}) < len(sessions)
+    rows = [row | {"file": row["file"] + f" (session {s.pk})" * alike} for s in sessions for row in s.readings()]
+    return assemble(calibration, sessions, rows)
 
 
 def snapshot_of(calibration: Calibration) -> tuple[dict[str, Any], str]:

@@ -2,7 +2,10 @@
 
 import datetime as dt
 import logging
+import time
 import uuid
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from celery import current_app
@@ -19,6 +22,7 @@ from .models import Estimate, Run
 from .procedures import Inputs, get_procedure
 
 MOST_ATTEMPTS = 3
+PROGRESS_EVERY_S = 0.3
 _REPUBLISH_AFTER = dt.timedelta(seconds=60)
 _logger = logging.getLogger(__name__)
 
@@ -41,10 +45,12 @@ def execute(run_id: int, worker: str = "") -> None:
         state=Run.State.RUNNING, claim=claim, worker=worker[:200], attempts=F("attempts") + 1, started_at=timezone.now()
     ):
         return
-    snapshot = Run.objects.values_list("snapshot", flat=True).get(pk=run_id)
+    snapshot, retested = Run.objects.values_list("snapshot", "retested").get(pk=run_id)
     claimed = Run.objects.filter(pk=run_id, state=Run.State.RUNNING, claim=claim)
     try:
-        result = get_procedure(snapshot["procedure"]).run(Inputs.from_json(snapshot))
+        result = get_procedure(snapshot["procedure"]).run(
+            replace(Inputs.from_json(snapshot), progress=_reporter(claimed))
+        )
     except InputError as error:
         _fail(claimed, str(error))
     except SoftTimeLimitExceeded:
@@ -53,14 +59,28 @@ def execute(run_id: int, worker: str = "") -> None:
         _logger.exception("Run %s crashed", run_id)
         _fail(claimed, f"Etalon itself failed ({type(error).__name__}). The server's log has the details.")
     else:
-        _store(claimed, run_id, snapshot, result)
+        _store(claimed, run_id, None if retested else snapshot["subject"], result)
+
+
+def _reporter(claimed: QuerySet[Run]) -> Callable[[float], None]:
+    """Writes a run's progress, but not so often that the writing becomes the work."""
+    last = time.monotonic()
+
+    def report(share: float) -> None:
+        nonlocal last
+        if time.monotonic() - last >= PROGRESS_EVERY_S:
+            claimed.update(progress=share)
+            last = time.monotonic()
+
+    return report
 
 
 @transaction.atomic
-def _store(claimed: QuerySet[Run], run_id: int, snapshot: dict[str, Any], result: dict[str, Any]) -> None:
+def _store(claimed: QuerySet[Run], run_id: int, subject: list[Any] | None, result: dict[str, Any]) -> None:
+    """With no `subject`, the result is of no instrument's history."""
     verdict = result["verdict"]
     conformity = verdict["conformity"] or {}
-    if claimed.update(
+    stored = claimed.update(
         state=Run.State.SUCCEEDED,
         result=result,
         is_sound=verdict["sound"],
@@ -69,11 +89,11 @@ def _store(claimed: QuerySet[Run], run_id: int, snapshot: dict[str, Any], result
         share_of_tolerance=conformity.get("share_of_tolerance"),
         software_version=__version__,
         finished_at=timezone.now(),
-    ):
-        instrument_id, accessory_id, _ = snapshot["subject"]
-        subject = {"run_id": run_id, "instrument_id": instrument_id, "accessory_id": accessory_id}
+    )
+    if stored and subject:
+        whose = {"run_id": run_id, "instrument_id": subject[0], "accessory_id": subject[1]}
         Estimate.objects.bulk_create(
-            Estimate(**subject, name=name, **{key: entry[key] for key in Estimate.FROM_RESULT})
+            Estimate(**whose, name=name, **{key: entry[key] for key in Estimate.FROM_RESULT})
             for name, entry in result["parameters"].items()
             if entry["is_correction"]
         )

@@ -65,6 +65,7 @@ UNFOLD = {
             _group(
                 "Fieldwork",
                 _list("Fields", "straighten", "fieldwork_calibrationfield"),
+                _item("Planner", "route", "planner"),
                 _list("Campaigns", "calendar_month", "fieldwork_campaign"),
                 _list("Sessions", "table_rows", "fieldwork_session"),
             ),

@@ -10,7 +10,7 @@ from fieldwork import api as fieldwork_api
 from fieldwork import views as fields
 from instruments import api as instruments_api
 from instruments.views import stored_file
-from reports import change_log, instrument_page, result_page
+from reports import change_log, instrument_page, planner, result_page
 
 admin.site.index_title = "Fleet dashboard"
 
@@ -40,6 +40,7 @@ urlpatterns = [
     path("calibrations/<int:pk>/", result_page.result_page, name="calibration"),
     path("calibrations/<int:pk>/compute/", review.compute_again, name="compute_again"),
     path("runs/<int:pk>/state/", review.run_state, name="run_state"),
+    path("runs/<int:pk>/tests/", review.test_again, name="test_again"),
     path("runs/<int:pk>/<slug:decision>/", review.decide, name="decide"),
     path("instruments/<int:pk>/", instrument_page.instrument_page, name="instrument"),
     path("sessions/<int:pk>/", sessions.session_page, name="session"),
@@ -48,5 +49,6 @@ urlpatterns = [
     path("epochs/new/", fields.new_epoch, name="new_epoch"),
     path("epochs/<int:pk>/", fields.epoch_page, name="epoch"),
     path("files/<int:pk>/", stored_file, name="file"),
+    path("planner/", planner.planner, name="planner"),
     path("changes/", change_log.change_log, name="change_log"),
 ]

@@ -33,6 +33,10 @@ class SheetField(forms.CharField):
         super().__init__(strip=False, widget=widget, **options)
 
 
+def sheet_has_rows(text: str) -> bool:
+    return any(line.strip() for line in text.splitlines()[1:])
+
+
 class SourceForm(PageForm, forms.Form):
     file = UploadField(required=False, help_text="CSV, TSV, xlsx or ods.")
     typed = SheetField(required=False, label="Typed rows")
@@ -45,7 +49,7 @@ class SourceForm(PageForm, forms.Form):
 
     def clean(self) -> dict[str, Any]:
         given = self.cleaned_data
-        has_rows = any(line.strip() for line in given.get("typed", "").splitlines()[1:])
+        has_rows = sheet_has_rows(given.get("typed", ""))
         if given.get("file") and has_rows:
             self.add_error("file", "Give a file or typed rows, not both. Empty the rows to use the file.")
         elif given.get("file"):

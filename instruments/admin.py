@@ -26,12 +26,13 @@ class InstrumentModelAdmin(FleetAdmin):
     search_fields = ("maker", "name")
     fieldsets = (
         (None, {"fields": ("maker", "name", "kind")}),
-        ("Distance meter: specification", {"fields": ("sigma_mm", "sigma_ppm", "unit_length_m")}),
+        ("Distance meter or level: specification", {"fields": ("sigma_mm", "sigma_ppm", "unit_length_m")}),
         ("Distance meter: tolerance", {"fields": ("tolerance_mm", "tolerance_ppm", "range_min_m", "range_max_m")}),
         (
             "Distance meter: weather correction of raw distances",
             {"fields": ("wavelength_um", "reference_index", "maker_c", "maker_d")},
         ),
+        ("Other instruments", {"fields": ("tolerance",)}),
     )
 
 

@@ -12,6 +12,7 @@ from accounts.pages import SignedInRequest, page, render_page, visible_or_404
 from calibration.models import Calibration, Run
 from calibration.procedures import get_procedure, presentation
 from calibration.procedures.settings import as_text
+from calibration.services.runs import retest_settings
 
 from .charts.result import result_charts
 
@@ -38,8 +39,9 @@ def result_page(request: SignedInRequest, pk: int) -> HttpResponseBase:
         is_latest=run.pk == calibration.latest_run_id,
         is_unfinished=run.state in Run.UNFINISHED,
         may_approve=_awaits_approval(run, calibration) and request.user.has_perm("calibration.approve_calibration"),
+        can_retest=bool(run.result and retest_settings(get_procedure(calibration.procedure))),
         has_own_worker=not settings.REDIS_URL,
-        **(_presented(run.result) if run.result else {}),
+        **(presented(run.result) if run.result else {}),
     )
 
 
@@ -48,7 +50,7 @@ def _awaits_approval(run: Run, calibration: Calibration) -> bool:
     return is_new and bool(run.result) and not run.is_stale and calibration.state != Calibration.State.DISCARDED
 
 
-def _presented(result: dict[str, Any]) -> dict[str, Any]:
+def presented(result: dict[str, Any]) -> dict[str, Any]:
     declared = get_procedure(result["procedure"]).all_settings
     rows = [[s.label, s.key, as_text(result["settings"][s.key])] for s in declared if s.key in result["settings"]]
     evidence = [

@@ -73,3 +73,7 @@ def compute(name, readings, field=None, survey=None, **settings):
 
 def values(result, key="value"):
     return [entry[key] for entry in result["parameters"].values()]
+
+
+def table(**columns):
+    return "\n".join([",".join(columns), *(",".join(map(str, row)) for row in zip(*columns.values(), strict=True))])

@@ -3,6 +3,7 @@ import re
 
 from django.core.management import call_command
 
+from calibration.procedures import PROCEDURE_NAMES, all_procedures
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
@@ -17,3 +18,16 @@ def test_links_lead_somewhere():
     for page in PAGES:
         for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / link).exists(), f"{page.name}: {link}"
+
+
+def test_the_index_of_methods_names_what_exists():
+    tests = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
+    names = {*PROCEDURE_NAMES, *(setting.key for procedure in all_procedures() for setting in procedure.settings)}
+    index = (ROOT / "docs" / "method-index.md").read_text(encoding="utf-8")
+    rows = [row.split("|")[3:6] for row in index.splitlines() if re.match(r"\| \d", row)]
+    assert len(rows) > 35
+    for settings, function, test in rows:
+        path, name = function.strip(" `").split(":")
+        assert f"def {name}(" in (ROOT / "calibration" / path).read_text(encoding="utf-8")
+        assert f"def {test.strip(' `')}(" in tests
+        assert set(re.findall(r"`(\w+)`", settings)) <= names

@@ -34,6 +34,20 @@ class Covariance:
         """The diagonal of `P`."""
         return np.concatenate([w**2 if w.ndim == 1 else (w**2).sum(axis=0) for w in self._whiteners])
 
+    @property
+    def log_determinant(self) -> float:
+        return -2 * float(sum(np.log(_diagonal(w)).sum() for w in self._whiteners))
+
+    def root(self) -> Array:
+        """`L` with `L Lᵀ = Q`: a vector of deviations when nothing is correlated."""
+        if all(block.ndim == 1 for block in self.blocks):
+            return np.sqrt(self.variances)
+        return linalg.block_diag(*(np.diag(np.sqrt(b)) if b.ndim == 1 else np.linalg.cholesky(b) for b in self.blocks))
+
+    def weigh(self, matrix: Array) -> Array:
+        """`P @ matrix`."""
+        return self.whiten_transposed(self.whiten(matrix))
+
     def whiten(self, matrix: Array) -> Array:
         """`W @ matrix`."""
         return self._multiply(self._whiteners, matrix)
@@ -83,3 +97,12 @@ def _whitener(block: Array) -> Array:
     except linalg.LinAlgError:
         raise AdjustmentError("The observations' covariance matrix is not positive definite.") from None
     return linalg.solve_triangular(root, np.eye(len(block)), lower=True)
+
+
+def semidefinite_root(covariance: Array) -> Array:
+    """`L` with `L Lᵀ` equal to a covariance that may be singular."""
+    deviations = np.sqrt(np.diag(covariance))
+    safe = np.where(deviations > 0, deviations, 1)
+    spread, axes = np.linalg.eigh(covariance / np.outer(safe, safe))
+    real = spread > 1e-14
+    return deviations[:, None] * axes[:, real] * np.sqrt(spread[real])

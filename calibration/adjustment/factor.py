@@ -23,8 +23,8 @@ class Factor(Protocol):
     def solve(self, observed: Array) -> Array:
         """The estimates for these observations."""
 
-    def cofactors(self, columns: Sequence[int]) -> Array:
-        """That block of `Qx̂`."""
+    def cofactor_root(self, columns: Sequence[int]) -> Array:
+        """`R` such that `R Rᵀ` is that block of `Qx̂`. It keeps the digits that the block would lose."""
 
     def gain(self, columns: Sequence[int]) -> Array:
         """Those rows of `Qx̂ GᵀP`: how each estimate follows each observation."""
@@ -46,8 +46,8 @@ class DenseFactor:
         lengths[lengths == 0] = 1
         self._particular, free = _split_constraints(model, lengths)
         if model.ideal_design is not None:
-            _decompose(model.covariance.whiten(model.ideal_design) / lengths, free, model.names)
-        left, singular, right = _decompose(whitened / lengths, free, model.names)
+            _decompose(model.covariance.whiten(model.ideal_design) / lengths, free, model.names, lengths)
+        left, singular, right = _decompose(whitened / lengths, free, model.names, lengths)
         self.rank = len(singular)
         self._root = free @ right.T / singular / lengths[:, None]  # Qx̂ = root @ rootᵀ
         self._weighted = model.covariance.whiten_transposed(left)  # P G root
@@ -59,9 +59,8 @@ class DenseFactor:
             estimates = estimates + self._root @ (self._weighted.T @ (observed - self._model.design @ estimates))
         return estimates
 
-    def cofactors(self, columns: Sequence[int]) -> Array:
-        rows = self._root[list(columns)]
-        return rows @ rows.T
+    def cofactor_root(self, columns: Sequence[int]) -> Array:
+        return self._root[list(columns)]
 
     def gain(self, columns: Sequence[int]) -> Array:
         return self._root[list(columns)] @ self._weighted.T
@@ -90,17 +89,18 @@ def _split_constraints(model: Model, lengths: Array) -> tuple[Array, Array]:
         scaled, sides = scaled / norms[:, None], (values - matrix @ particular)[general] / norms
         particular[loose] = linalg.lstsq(scaled, sides, cond=_RANK_TOLERANCE)[0] / lengths[loose]
         free = free @ linalg.null_space(scaled, rcond=_RANK_TOLERANCE)
+        free[np.linalg.norm(free, axis=1) < _RANK_TOLERANCE] = 0
     if (np.abs(matrix @ particular - values) > 1e-9 * (np.abs(matrix) @ np.abs(particular) + 1e-9)).any():
         raise AdjustmentError("The constraints contradict one another.")
     return particular, free
 
 
-def _decompose(scaled: Array, free: Array, names: tuple[str, ...]) -> tuple[Array, Array, Array]:
+def _decompose(scaled: Array, free: Array, names: tuple[str, ...], lengths: Array) -> tuple[Array, Array, Array]:
     reduced = scaled @ free
     left, singular, right = np.linalg.svd(reduced, full_matrices=len(reduced) < reduced.shape[1])
     rank = int((singular > _RANK_TOLERANCE * singular.max(initial=0)).sum())
     if rank < free.shape[1]:
-        share = np.linalg.norm(free @ right[rank:].T, axis=1)
-        involved = [name for name, part in zip(names, share, strict=True) if part > 1e-6]
-        raise NotEstimableError(involved, free.shape[1] - rank)
+        freedoms = free @ right[rank:].T
+        involved = [name for name, row in zip(names, freedoms, strict=True) if np.linalg.norm(row) > 1e-6]
+        raise NotEstimableError(involved, freedoms / lengths[:, None])
     return left, singular, right

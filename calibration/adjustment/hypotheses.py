@@ -5,15 +5,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import distributions
 from .covariance import Array
 from .solve import Solution
 
+# A column is spanned when less than this share of it is left. Columns made of measurements differ
+# from their ideal by a few parts in a million, and that must not pass for information.
+_SPANNED = 1e-4
+
 
 @dataclass(frozen=True)
 class Outcome:
-    """One test. `lower_critical` is set where a small statistic rejects too."""
+    """One test. `lower_critical` is set where a small statistic rejects; `critical` is infinite if only that does.
+
+    A test that has only a p-value has a `critical` that is not a number.
+    """
 
     distribution: str
     statistic: float
@@ -33,7 +41,7 @@ class Outcome:
 
     @property
     def rejected(self) -> bool:
-        return self.too_large or self.too_small
+        return self.p_value < self.alpha if math.isnan(self.critical) else self.too_large or self.too_small
 
 
 def ratio(numerator: float, denominator: float) -> float:
@@ -70,37 +78,95 @@ def global_test(solution: Solution, alpha: float = 0.05) -> Outcome:
     )
 
 
-def significance_test(solution: Solution, names: Sequence[str], alpha: float = 0.05, *, scaled: bool = True) -> Outcome:
-    """Do these unknowns, together, differ from zero? Against σ̂, or against σ₀ if not `scaled`."""
-    cofactors = solution.cofactors(names)
-    deviations = np.sqrt(np.diag(cofactors))
-    values = solution.values(names) / deviations
-    form = float(values @ np.linalg.solve(cofactors / np.outer(deviations, deviations), values))
+def significance_test(
+    solution: Solution, names: Sequence[str], alpha: float = 0.05, *, scaled: bool = True
+) -> Outcome | None:
+    """Do these unknowns, together, differ from zero?"""
+    return constraint_test(solution, solution.model.picking(names), np.zeros(len(names)), alpha, scaled=scaled)
+
+
+def constraint_test(
+    solution: Solution, matrix: Array, values: Array, alpha: float = 0.05, *, scaled: bool = True
+) -> Outcome | None:
+    """Does `matrix @ unknowns = values` hold? Against σ̂, or against σ₀ if not `scaled`.
+
+    None when the model's own constraints already settle it.
+    """
+    root = combination_root(solution, matrix)
+    deviations = np.linalg.norm(root, axis=1)
+    if not (free := deviations > 0).any():
+        return None
+    axes, singular, _ = np.linalg.svd(root[free] / deviations[free, None], full_matrices=False)
+    rank = int((singular > 1e-13).sum())
+    misclosures = (matrix @ solution.estimates - values)[free] / deviations[free]
+    form = float(((axes[:, :rank].T @ misclosures / singular[:rank]) ** 2).sum())
     if solution.square_sum == 0 and form < _rounding(solution):
         form = 0.0
     variance, dof = (solution.sigma0**2, solution.dof) if scaled else (1.0, math.inf)
-    return f_outcome(ratio(form / len(names), variance), len(names), dof, alpha)
+    return f_outcome(ratio(form / rank, variance), rank, dof, alpha)
+
+
+@dataclass(frozen=True)
+class Step:
+    """One constraint's test, and the adjustment after it: with the constraint if it was accepted."""
+
+    outcome: Outcome | None
+    estimates: Array
+    square_sum: float
+    dof: int
+
+
+def sequential_tests(
+    solution: Solution, matrix: Array, values: Array, alpha: float = 0.05, *, scaled: bool = True
+) -> list[Step]:
+    """Test constraints one at a time. Each accepted one updates the adjustment that the next is tested in."""
+    estimates, root = solution.estimates, solution.cofactor_root(solution.model.names)
+    square_sum, dof, steps = solution.square_sum, solution.dof, []
+    at_first = np.linalg.norm(combination_root(solution, matrix), axis=1)
+    for row, value, deviation_at_first in zip(matrix, values, at_first, strict=True):
+        along, misclosure, outcome = row @ root, row @ estimates - value, None
+        cofactor = float(along @ along)
+        if deviation_at_first and cofactor > (1e-9 * deviation_at_first) ** 2:
+            variance = square_sum / dof if scaled else 1.0
+            outcome = f_outcome(ratio(misclosure**2 / cofactor, variance), 1, dof if scaled else math.inf, alpha)
+            if not outcome.rejected:
+                pull = root @ along / cofactor
+                estimates, root = estimates - pull * misclosure, root - np.outer(pull, along)
+                square_sum, dof = square_sum + misclosure**2 / cofactor, dof + 1
+        steps.append(Step(outcome, estimates, square_sum, dof))
+    return steps
+
+
+def combination_root(solution: Solution, matrix: Array) -> Array:
+    """The cofactor root of `matrix @ unknowns`; exactly zero for a combination that constraints fix."""
+    used = np.flatnonzero(matrix.any(axis=0))
+    own = solution.cofactor_root([solution.model.names[i] for i in used])
+    root = matrix[:, used] @ own
+    root[np.linalg.norm(root, axis=1) < 1e-13 * np.abs(matrix[:, used]) @ np.linalg.norm(own, axis=1)] = 0
+    return root
 
 
 def candidate_test(solution: Solution, columns: Array, alpha: float = 0.05) -> Outcome | None:
     """Would these further columns improve the fit? Needs no new adjustment.
 
-    None when the model already spans them, or when they would use up all redundancy.
+    What the model already spans of them does not count. None when that is all, or no redundancy would remain.
     """
-    model = solution.model
-    whitened = model.covariance.whiten(columns)
-    lengths = np.linalg.norm(whitened, axis=0)
+    whiten = solution.model.covariance.whiten
+    lengths = np.linalg.norm(whiten(columns), axis=0)
     lengths[lengths == 0] = 1
-    unexplained = model.covariance.whiten(columns - model.design @ (solution.gain(model.names) @ columns))
-    basis, singular, _ = np.linalg.svd(unexplained / lengths, full_matrices=False)
-    basis = basis[:, singular > 1e-7]
+    basis, singular, _ = np.linalg.svd(whiten(solution.unexplained(columns)) / lengths, full_matrices=False)
+    basis = basis[:, singular > _SPANNED]
     rank = basis.shape[1]
     if not 0 < rank < solution.dof:
         return None
-    gained = float(((basis.T @ model.covariance.whiten(solution.residuals)) ** 2).sum())
-    gained = min(gained, solution.square_sum)
+    gained = min(float(((basis.T @ whiten(solution.residuals)) ** 2).sum()), solution.square_sum)
     remaining = (solution.square_sum - gained) / (solution.dof - rank)
     return f_outcome(ratio(gained / rank, remaining), rank, solution.dof - rank, alpha)
+
+
+def group_test(solution: Solution, members: NDArray[np.bool_], alpha: float = 0.05) -> Outcome | None:
+    """Do these observations agree with what the others predict of them?"""
+    return candidate_test(solution, np.equal.outer(np.arange(len(members)), np.flatnonzero(members)) * 1.0, alpha)
 
 
 def _rounding(solution: Solution) -> float:

@@ -1,6 +1,6 @@
 """What is to be adjusted: `observed + v = design @ unknowns`, with what else is known."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -58,6 +58,37 @@ class Model:
             ideal_design=None if self.ideal_design is None else self.ideal_design[keep],
         )
 
+    def with_columns(self, names: Sequence[str], columns: Array) -> "Model":
+        """The model with further unknowns, which no constraint touches."""
+        constraints = self.constraints
+        if constraints:
+            constraints = replace(constraints, matrix=np.pad(constraints.matrix, ((0, 0), (0, len(names)))))
+        ideal = None if self.ideal_design is None else np.hstack([self.ideal_design, columns])
+        design = np.hstack([self.design, columns])
+        return Model(design, self.observed, self.covariance, (*self.names, *names), constraints, ideal)
+
+    def without(self, names: Collection[str]) -> "Model":
+        """The model in which these unknowns are zero, and gone."""
+        keep = [i for i, name in enumerate(self.names) if name not in names]
+        return replace(
+            self,
+            design=self.design[:, keep],
+            names=tuple(self.names[i] for i in keep),
+            constraints=self.constraints and replace(self.constraints, matrix=self.constraints.matrix[:, keep]),
+            ideal_design=None if self.ideal_design is None else self.ideal_design[:, keep],
+        )
+
+    def about(self, point: Array) -> "Model":
+        """The model of the increments from `point`."""
+        constraints = self.constraints
+        if constraints:
+            constraints = replace(constraints, values=constraints.values - constraints.matrix @ point)
+        return replace(self, observed=self.observed - self.design @ point, constraints=constraints)
+
+    def picking(self, names: Sequence[str]) -> Array:
+        """The rows that pick these unknowns out of all."""
+        return np.equal.outer(self.columns(names), np.arange(len(self.names))).astype(float)
+
     def constrained(self, matrix: ArrayLike, values: ArrayLike) -> "Model":
         """The model with `matrix @ unknowns = values` added."""
         rows, sides = np.atleast_2d(np.asarray(matrix, float)), np.atleast_1d(np.asarray(values, float))
@@ -78,17 +109,24 @@ class Model:
             ideal_design=None if self.ideal_design is None else np.vstack([self.ideal_design, design]),
         )
 
-    def with_prior(self, names: Sequence[str], values: ArrayLike, covariance: ArrayLike) -> "Model":
+    def with_prior(
+        self, names: Sequence[str], values: ArrayLike, covariance: ArrayLike, *, factor: str = ""
+    ) -> "Model":
         """The model with prior values of some unknowns, as pseudo-observations after the others.
 
         This is the inhomogeneous best linear estimator. A value with no variance is held fixed,
         and so is any combination of values that a singular covariance leaves none.
+
+        With a `factor`, the values count only up to an unknown common factor, 1 + that unknown:
+        the homogeneous unbiased estimator, which resists a wrongly scaled prior.
         """
         prior, matrix = np.asarray(values, float), np.asarray(covariance, float)
-        pick = np.zeros((len(names), len(self.names)))
-        pick[np.arange(len(names)), self.columns(names)] = 1
+        model = self.with_columns([factor], np.zeros((len(self.observed), 1))) if factor else self
+        pick = model.picking(names)
+        if factor:
+            pick[:, -1] = -prior
         loose = np.diag(matrix) > 0
-        model = self.constrained(pick[~loose], prior[~loose])
+        model = model.constrained(pick[~loose], prior[~loose])
         if not loose.any():
             return model
         pick, prior, matrix = pick[loose], prior[loose], matrix[np.ix_(loose, loose)]

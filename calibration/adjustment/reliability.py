@@ -1,15 +1,24 @@
 """How large an error could pass unseen. Needs the design and the weights, no measured value."""
 
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
 import numpy as np
+from scipy import special
 
 from .covariance import Array
-from .distributions import normal_quantile
+from .distributions import coverage_factor, normal_quantile
+from .hypotheses import combination_root
 from .solve import Solution
 
 
-def noncentrality(alpha0: float = 0.001, power: float = 0.8) -> float:
-    """δ₀: the shift of a normal statistic that a two-sided test finds with this probability."""
-    return normal_quantile(1 - alpha0 / 2) + normal_quantile(power)
+@lru_cache(maxsize=256)
+def noncentrality(alpha0: float = 0.001, power: float = 0.8, dof: float = math.inf) -> float:
+    """δ: the shift that a two-sided test finds with this probability. With finite `dof`, Student's test."""
+    if math.isinf(dof):
+        return normal_quantile(1 - alpha0 / 2) + normal_quantile(power)
+    return float(special.nctdtrinc(dof, 1 - power, coverage_factor(dof, alpha0)))
 
 
 def detectable_blunders(solution: Solution, alpha0: float = 0.001, power: float = 0.8) -> Array:
@@ -18,3 +27,42 @@ def detectable_blunders(solution: Solution, alpha0: float = 0.001, power: float 
     checked = solution.controlled
     blunders[checked] = noncentrality(alpha0, power) / np.sqrt(solution.test_cofactors[checked])
     return blunders
+
+
+@dataclass(frozen=True)
+class Reliability:
+    """Of one linear combination of the unknowns: a parameter, or the misclosure of a constraint. σ₀ is 1.
+
+    `blunder_effects` is what each observation's barely detectable blunder does to it. `shifts` is what
+    happens to every unknown, for each unit of it, if it is wrongly held at zero.
+    """
+
+    precision: float
+    smallest_detectable: float
+    blunder_effects: Array
+    shifts: Array
+
+
+def reliability_of(
+    solution: Solution,
+    row: Array,
+    *,
+    alpha: float = 0.05,
+    alpha0: float = 0.001,
+    power: float = 0.8,
+    dof: float = math.inf,
+) -> Reliability | None:
+    """None for a combination that constraints fix. `dof` is that of its significance test."""
+    names = solution.model.names
+    root = combination_root(solution, row[None])[0]
+    cofactor = float(root @ root)
+    if not cofactor:
+        return None
+    used = np.flatnonzero(row)
+    response = np.abs(row[used] @ solution.gain([names[i] for i in used]))
+    # An observation that nothing checks matters only if the combination follows it.
+    follows = response * np.sqrt(solution.model.covariance.variances) > 1e-7 * math.sqrt(cofactor)
+    effects = np.zeros(len(response))
+    effects[follows] = response[follows] * detectable_blunders(solution, alpha0, power)[follows]
+    shifts = -solution.cofactor_root(names) @ root / cofactor
+    return Reliability(math.sqrt(cofactor), noncentrality(alpha, power, dof) * math.sqrt(cofactor), effects, shifts)

@@ -1,7 +1,8 @@
-"""Data snooping: find suspect observations one at a time, readjusting after each."""
+"""Data snooping: find what is suspect, one thing at a time, readjusting after each."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -19,6 +20,28 @@ _MOST_SUSPECTS = 50
 
 
 @dataclass(frozen=True)
+class Alternative:
+    """A single cause that would shift several observations: `column` says by how much.
+
+    A shift of about `tolerated_sd` is expected anyway, and is no finding.
+    """
+
+    column: Array
+    tolerated_sd: float = 0.0
+
+
+@dataclass(frozen=True)
+class Shift:
+    """An alternative that was borne out."""
+
+    size: float
+    deviation: float
+    statistic: float
+    critical: float
+    twins: tuple[int, ...]
+
+
+@dataclass
 class Snooping:
     """Each observation's statistic, from the round that flagged it or else from the last one.
 
@@ -28,9 +51,10 @@ class Snooping:
 
     statistics: Array
     criticals: Array
-    methods: tuple[str, ...]
-    suspects: tuple[int, ...]
-    twins: dict[int, tuple[int, ...]]
+    methods: np.ndarray
+    suspects: list[int] = field(default_factory=list)
+    twins: dict[int, tuple[int, ...]] = field(default_factory=dict)
+    shifts: dict[str, Shift] = field(default_factory=dict)
 
 
 def w_statistics(solution: Solution) -> Array:
@@ -42,12 +66,14 @@ def w_statistics(solution: Solution) -> Array:
 def t_statistics(solution: Solution, smallest_sigma0: Array | float = 0.0) -> Array:
     """Each observation against the scatter of all the others: Student's t with f − 1 degrees of freedom."""
     w = w_statistics(solution)
-    if solution.dof < 2:
-        return np.full(len(w), np.nan)
-    if solution.square_sum == 0:
-        return w * 0
+    return w / _sigma_of_the_rest(solution, w, smallest_sigma0)
+
+
+def _sigma_of_the_rest(solution: Solution, w: Array, smallest: Array | float) -> Array:
+    if solution.dof < 2 or solution.square_sum == 0:
+        return np.full(len(w), np.nan if solution.dof < 2 else np.inf)
     others = (solution.square_sum - w**2) / (solution.dof - 1)
-    return w / np.sqrt(np.maximum(others, np.maximum(smallest_sigma0**2, solution.square_sum * 1e-16)))
+    return np.sqrt(np.maximum(others, np.maximum(smallest**2, solution.square_sum * 1e-16)))
 
 
 def snoop(
@@ -58,39 +84,68 @@ def snoop(
     alpha0: float = 0.001,
     alpha: float = 0.05,
     smallest_sigma0: Array | float = 0.0,
+    alternatives: Mapping[str, Alternative] | None = None,
 ) -> Snooping:
-    """Flag the worst observation, adjust without it, and repeat until none fails.
+    """Flag whatever explains most of the misfit, adjust without it, and repeat until nothing fails.
 
     `auto` is the w-test where the precision is known and the global test passes, else the t-test.
     `smallest_sigma0` is a floor under the scatter in the t-test, for all observations or for each.
     """
-    count = len(solution.residuals)
-    statistics, criticals = np.full(count, np.nan), np.full(count, np.nan)
-    methods = np.full(count, "t")
+    count, open_causes = len(solution.residuals), dict(alternatives or {})
+    found = Snooping(np.full(count, np.nan), np.full(count, np.nan), np.full(count, "t"))
     keep, floors = np.ones(count, bool), np.broadcast_to(smallest_sigma0, count)
-    suspects: list[int] = []
-    twins: dict[int, tuple[int, ...]] = {}
-    current = solution
+    model, current = solution.model, solution
     while current.dof > 0:
         trusted = method == "auto" and precision_known and not global_test(current, alpha).rejected
         use_w = method == "w" or trusted
-        found = w_statistics(current) if use_w else t_statistics(current, floors[keep])
-        if np.isnan(found).all():
+        rows, w = np.flatnonzero(keep), w_statistics(current)
+        statistics = w if use_w else t_statistics(current, floors[keep])
+        if np.isnan(statistics).all():
             break
         critical = distributions.coverage_factor(math.inf if use_w else current.dof - 1, alpha0)
-        statistics[keep], criticals[keep], methods[keep] = found, critical, "w" if use_w else "t"
-        size = np.nan_to_num(np.abs(found))
-        if size.max() <= critical or len(suspects) == _MOST_SUSPECTS:
+        found.statistics[keep], found.criticals[keep], found.methods[keep] = statistics, critical, "w" if use_w else "t"
+        if len(found.suspects) == _MOST_SUSPECTS:
             break
-        w = np.nan_to_num(np.abs(w_statistics(current)))
-        rows, chosen = np.flatnonzero(keep), int(np.argmax(np.where(size > critical, w, 0).round(9)))
-        worst = int(rows[chosen])
-        equals = [int(i) for i in rows[np.isclose(w, w[chosen], rtol=1e-7, atol=0)] if i != worst]
-        suspects.append(worst)
-        twins[worst] = tuple(equals)
-        keep[worst] = False
+        sizes = np.nan_to_num(np.abs(w))
+        failing = np.where(np.nan_to_num(np.abs(statistics)) > critical, sizes, 0)
+        worst = int(failing.round(9).argmax())
+        name, size, shift = _best_cause(current, open_causes, keep, critical, use_w, float(precision_known))
+        # On a tie the cause wins: a moved mark and a blunder in its prior value are one and the same.
+        if shift and size >= failing[worst] * (1 - 1e-7):
+            found.shifts[name] = Shift(
+                *shift, critical, tuple(rows[np.isclose(sizes, size, rtol=1e-7, atol=0)].tolist())
+            )
+            model = model.with_columns([name], open_causes.pop(name).column[:, None])
+        elif failing[worst]:
+            equals = rows[np.isclose(sizes, sizes[worst], rtol=1e-7, atol=0)].tolist()
+            found.suspects.append(int(rows[worst]))
+            found.twins[int(rows[worst])] = tuple(i for i in equals if i != rows[worst])
+            keep[rows[worst]] = False
+        else:
+            break
         try:
-            current = adjust(solution.model.select(keep))
+            current = adjust(model.select(keep))
         except NotEstimableError:
             break
-    return Snooping(statistics, criticals, tuple(str(m) for m in methods), tuple(suspects), twins)
+    return found
+
+
+def _best_cause(
+    solution: Solution, causes: Mapping[str, Alternative], keep: np.ndarray, critical: float, use_w: bool, floor: float
+) -> tuple[str, float, tuple[float, float, float] | None]:
+    """Among the causes that fail their test, the one with the largest |w|: its name, that, and its figures."""
+    if not causes:
+        return "", 0.0, None
+    columns = np.column_stack([cause.column[keep] for cause in causes.values()])
+    weighed = solution.model.covariance.weigh(columns)
+    weights = (weighed * solution.unexplained(columns)).sum(axis=0)
+    weights = np.where(weights > 1e-8 * (weighed * columns).sum(axis=0), weights, np.nan)
+    sizes = -(columns.T @ solution.weighted_residuals) / weights
+    w = np.abs(sizes) * np.sqrt(weights)
+    deviations = (1.0 if use_w else _sigma_of_the_rest(solution, w, floor)) / np.sqrt(weights)
+    deviations = np.hypot(deviations, [cause.tolerated_sd for cause in causes.values()])
+    statistics = np.nan_to_num(np.abs(sizes) / deviations)
+    if not (statistics > critical).any():
+        return "", 0.0, None
+    best = int(np.where(statistics > critical, w, 0).argmax())
+    return list(causes)[best], float(w[best]), (float(sizes[best]), float(deviations[best]), float(statistics[best]))

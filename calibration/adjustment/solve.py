@@ -32,8 +32,7 @@ class Solution:
     @cached_property
     def weighted_residuals(self) -> Array:
         """`Pv`."""
-        covariance = self.model.covariance
-        return covariance.whiten_transposed(covariance.whiten(self.residuals))
+        return self.model.covariance.weigh(self.residuals)
 
     @cached_property
     def square_sum(self) -> float:
@@ -68,7 +67,15 @@ class Solution:
 
     def cofactors(self, names: Sequence[str]) -> Array:
         """These unknowns' covariance before scaling by σ̂²."""
-        return self._factor.cofactors(self.model.columns(names))
+        root = self.cofactor_root(names)
+        return root @ root.T
+
+    def cofactor_root(self, names: Sequence[str]) -> Array:
+        return self._factor.cofactor_root(self.model.columns(names))
+
+    def unexplained(self, columns: Array) -> Array:
+        """`Qv P @ columns`: what the model's unknowns cannot absorb of them."""
+        return columns - self.model.design @ (self.gain(self.model.names) @ columns)
 
     def gain(self, names: Sequence[str]) -> Array:
         """The derivative of these estimates by each observation."""

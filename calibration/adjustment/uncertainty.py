@@ -7,17 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .covariance import Array
+from .covariance import Array, semidefinite_root
 from .solve import Solution
 
 
 @dataclass(frozen=True)
 class Source:
-    """One cause of error, as the covariance that it gives the results."""
+    """One cause of error. It moves the results by `root @ z`, where `z` has unit covariance.
+
+    `effect` does the same to an adjustment's observations; as a vector, to each by itself.
+    """
 
     name: str
-    covariance: Array
+    root: Array
     dof: float = math.inf
+    effect: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -28,20 +32,24 @@ class Budget:
 
     @property
     def covariance(self) -> Array:
-        return np.sum([source.covariance for source in self.sources], axis=0)
+        return np.sum([source.root @ source.root.T for source in self.sources], axis=0)
 
     def variances(self, combinations: ArrayLike) -> Array:
         """Each source's variance (rows) in each linear combination of the results (columns)."""
         rows = np.atleast_2d(np.asarray(combinations, float))
-        return np.maximum([((rows @ source.covariance) * rows).sum(axis=1) for source in self.sources], 0)
+        return np.array([((rows @ source.root) ** 2).sum(axis=1) for source in self.sources])
 
     def combine(self, combinations: ArrayLike) -> tuple[Array, Array]:
-        """Standard uncertainty and Welch–Satterthwaite degrees of freedom of each combination."""
-        variances = self.variances(combinations)
-        total = variances.sum(axis=0)
-        shares = np.divide(variances, total, out=np.zeros_like(variances), where=total > 0)
-        inverse = (shares**2 / np.array([[source.dof] for source in self.sources])).sum(axis=0)
-        return np.sqrt(total), np.divide(1, inverse, out=np.full_like(total, np.inf), where=inverse > 1e-300)
+        """Standard uncertainty and effective degrees of freedom of each combination."""
+        return welch_satterthwaite(self.variances(combinations), [source.dof for source in self.sources])
+
+
+def welch_satterthwaite(variances: Array, dofs: Sequence[float]) -> tuple[Array, Array]:
+    """Deviation and degrees of freedom of the sum of independent variances, which are the rows."""
+    total = variances.sum(axis=0)
+    shares = np.divide(variances, total, out=np.zeros_like(variances), where=total > 0)
+    inverse = (shares**2 / np.array(dofs, float)[:, None]).sum(axis=0)
+    return np.sqrt(total), np.divide(1, inverse, out=np.full_like(total, np.inf), where=inverse > 1e-300)
 
 
 class Propagation:
@@ -52,25 +60,35 @@ class Propagation:
 
     def __init__(self, solution: Solution, names: Sequence[str], measured: NDArray[np.bool_]) -> None:
         self._solution, self._names, self._measured = solution, list(names), measured
-        self._gain = solution.gain(names)[:, measured]
+        self._gain = solution.gain(names)
 
     def scatter(self, name: str, *, scaled: bool = True) -> Source:
         """The random error of the measurements alone, as large as the residuals show it to be."""
-        covariance = self._gain @ self._solution.model.covariance.select(self._measured).times(self._gain.T)
         if not scaled:
-            return Source(name, covariance)
-        return Source(name, self._solution.sigma0**2 * covariance, self._solution.dof)
+            return self.random(name, self._measured)
+        return self.random(name, self._measured, self._solution.sigma0, self._solution.dof)
 
-    def systematic(self, name: str, effect: Array, dof: float = math.inf) -> Source:
-        """One error shared by the measurements; `effect` is what one deviation of it does to each."""
-        shift = self._gain @ effect
-        return Source(name, np.outer(shift, shift), dof)
+    def random(self, name: str, rows: NDArray[np.bool_], sigma: float = 1.0, dof: float = math.inf) -> Source:
+        """The error that the model itself gives these rows, times `sigma`."""
+        return self._source(name, rows, sigma * self._solution.model.covariance.select(rows).root(), dof)
+
+    def systematic(self, name: str, effect: Array) -> Source:
+        """Errors shared by the measurements; `effect` (a column for each) is what one deviation does to them."""
+        return self._source(name, self._measured, effect.reshape(len(effect), -1), math.inf)
 
     def known_values(self, name: str, known: Sequence[str], covariance: Array, dof: float = math.inf) -> Source:
         """The error of the values given for `known`, whether they were held fixed or weighted."""
         # Moving the truth, its given value and the measurements together moves only that unknown.
         # So the response to the given value alone is that, less the response to the measurements.
-        model = self._solution.model
-        itself = np.equal.outer(model.columns(self._names), model.columns(known))
-        response = itself - self._gain @ model.design[self._measured][:, model.columns(known)]
-        return Source(name, response @ covariance @ response.T, dof)
+        model, root = self._solution.model, semidefinite_root(covariance)
+        through = self._source(name, self._measured, -model.design[self._measured][:, model.columns(known)] @ root, dof)
+        itself = np.equal.outer(model.columns(self._names), model.columns(known)) @ root
+        return Source(name, through.root + itself, dof, through.effect)
+
+    def _source(self, name: str, rows: NDArray[np.bool_], effect_on_rows: Array, dof: float) -> Source:
+        effect = np.zeros((len(rows), *effect_on_rows.shape[1:]))
+        effect[rows] = effect_on_rows
+        if effect.ndim == 2:
+            return Source(name, self._gain @ effect, dof, effect)
+        # A column for each observation would be needlessly wide.
+        return Source(name, np.asarray(np.linalg.qr((self._gain * effect).T, mode="r")).T, dof, effect)

@@ -21,7 +21,7 @@ class SettingsField(serializers.JSONField):
 class UploadSerializer(serializers.ModelSerializer):
     serializer_related_field = ScopedRelation
     file = serializers.FileField(max_length=255)
-    procedure = serializers.ChoiceField([p.name for p in all_procedures() if p.columns])
+    procedure = serializers.ChoiceField([p.name for p in all_procedures() if p.columns and not p.is_plan])
     settings = SettingsField(required=False, help_text="A JSON object; `procedures/` lists the keys.")
     stage = serializers.ChoiceField(Calibration.Stage.choices, default=Calibration.Stage.AS_FOUND)
     epoch = ScopedRelation(queryset=FieldEpoch.objects.all(), required=False, help_text="By default the day's own.")
@@ -72,6 +72,10 @@ class StartRunSerializer(serializers.Serializer):
     settings = SettingsField(required=False, help_text="Changes to the settings; null removes one.")
     epoch = ScopedRelation(queryset=FieldEpoch.objects.all(), required=False, allow_null=True)
     reason = serializers.CharField(default="", max_length=500)
+
+
+class RetestSerializer(serializers.Serializer):
+    settings = SettingsField(help_text="Of tests, hypotheses and Monte Carlo.")
 
 
 class ApprovalSerializer(serializers.Serializer):

@@ -108,10 +108,14 @@ class CalibrationViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, Scope
             stage=calibration.stage,
             reason=given["reason"],
         )
-        location = reverse("api:run-detail", [run.pk], request=request)
-        return Response(
-            serializers.RunSummarySerializer(run).data, status.HTTP_202_ACCEPTED, headers={"Location": location}
-        )
+        return _accepted(run, request)
+
+
+def _accepted(run: Run, request: Request) -> Response:
+    location = reverse("api:run-detail", [run.pk], request=request)
+    return Response(
+        serializers.RunSummarySerializer(run).data, status.HTTP_202_ACCEPTED, headers={"Location": location}
+    )
 
 
 class RunFilter(filters.FilterSet):
@@ -142,3 +146,11 @@ class RunViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, ScopedViewSet
         form.is_valid(raise_exception=True)
         calibration = review.approve(run, user=request.user, **form.validated_data)
         return Response(serializers.CalibrationSerializer(calibration).data)
+
+    @extend_schema(request=serializers.RetestSerializer, responses={202: serializers.RunSummarySerializer})
+    @action(detail=True, methods=["post"])
+    def tests(self, request: Any, pk: str) -> Response:
+        """Test this run again, as a job of its own with a `progress`. The calibration stays as it is."""
+        run, form = self.get_object(), serializers.RetestSerializer(data=request.data)
+        form.is_valid(raise_exception=True)
+        return _accepted(runs.test_again(run, user=request.user, **form.validated_data), request)

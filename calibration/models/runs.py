@@ -29,12 +29,15 @@ class Run(Scoped):
     calibration = models.ForeignKey(Calibration, models.PROTECT, related_name="runs")
     epoch = models.ForeignKey(FieldEpoch, models.PROTECT, null=True, related_name="runs")
     requested_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    # Set when this only tests that run again. Such a run is never approved, and feeds no history.
+    retested = models.ForeignKey("self", models.PROTECT, null=True, related_name="retests")
     snapshot = DocumentField()
     input_hash = models.CharField(max_length=64)
     is_stale = models.BooleanField("stale", default=False)
 
     state = models.CharField(max_length=10, choices=State, default=State.QUEUED)
     attempts = models.PositiveSmallIntegerField(default=0)
+    progress = models.FloatField(null=True)
     claim = models.UUIDField(null=True)
     worker = models.CharField(max_length=200, blank=True)
     queued_at = models.DateTimeField(default=timezone.now)

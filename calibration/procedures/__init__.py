@@ -9,15 +9,25 @@ from .declaration import Inputs, Procedure
 __all__ = ["PROCEDURE_NAMES", "Inputs", "Procedure", "all_procedures", "get_procedure"]
 
 # Modules load on first use, so that one computation imports only what it needs.
-_MODULES = {"edm": "edm", "baseline": "baseline", "series": "series", "certificate": "certificate"}
-PROCEDURE_NAMES = tuple(_MODULES)
+PROCEDURE_NAMES = (
+    "edm",
+    "baseline",
+    "curve",
+    "levelling",
+    "series",
+    "doubles",
+    "triangles",
+    "propagation",
+    "plan",
+    "certificate",
+)
 
 
 def get_procedure(name: str) -> Procedure:
-    if name not in _MODULES:
-        raise InputError(f"There is no procedure {quote(name)}. Choose one of: {', '.join(_MODULES)}.")
-    return import_module(f"{__name__}.{_MODULES[name]}").PROCEDURE
+    if name not in PROCEDURE_NAMES:
+        raise InputError(f"There is no procedure {quote(name)}. Choose one of: {', '.join(PROCEDURE_NAMES)}.")
+    return import_module(f"{__name__}.{name}").PROCEDURE
 
 
 def all_procedures() -> list[Procedure]:
-    return [get_procedure(name) for name in _MODULES]
+    return [get_procedure(name) for name in PROCEDURE_NAMES]

@@ -11,13 +11,15 @@ from fieldwork.readers.observations import LINE_COLUMNS
 from .declaration import Inputs, Procedure
 from .distance import reporting
 from .distance import settings as declared
-from .distance.design import Known, build_problem, unknown
+from .distance.design import build_problem, refuse_undetermined
 from .distance.reference import REFERENCE_SCALE, reference_errors_m
 from .distance.settings import TERMS
 from .distance.survey import Survey, prepare_survey
-from .evaluation import Problem, fit_problem, report_fit
+from .fitting import Problem, fit_problem, report_fit
+from .fitting.known import Known, report_marks
+from .fitting.problem import unknown
 from .result import Result
-from .settings import TEST_SETTINGS, Setting
+from .settings import ADJUSTMENT_SETTINGS, Setting
 
 _SETTINGS = (
     Setting(
@@ -32,7 +34,7 @@ _SETTINGS = (
     declared.UNIT_LENGTH,
     *declared.READING_SETTINGS,
     REFERENCE_SCALE,
-    *TEST_SETTINGS,
+    *ADJUSTMENT_SETTINGS,
 )
 
 
@@ -40,7 +42,9 @@ def _set_up(inputs: Inputs) -> tuple[Survey, Problem, list[str]]:
     warnings: list[str] = []
     survey = prepare_survey(inputs, warnings, surveys_field=True)
     parameters = [parameter for term in inputs.settings["terms"] for parameter in TERMS[term]]
-    return survey, build_problem(survey, parameters, Known.origin(survey)), warnings
+    problem = build_problem(survey, parameters, Known.origin(survey.order[0])).with_user_knowledge(inputs.settings)
+    refuse_undetermined(problem, survey)
+    return survey, problem, warnings
 
 
 def _compute(inputs: Inputs) -> Result:
@@ -48,13 +52,10 @@ def _compute(inputs: Inputs) -> Result:
     result = Result(warnings=warnings)
     fit = fit_problem(problem, inputs.settings)
     shared_m = reference_errors_m(survey, result.warnings)
-    of_parameters, of_marks = (
-        Budget(tuple(reporting.measurement_sources(fit, fit.propagation(names), shared_m)))
-        for names in (problem.parameter_names, [unknown(mark) for mark in survey.order])
-    )
-    report_fit(fit, of_parameters, result)
+    of_marks = fit.budget([unknown(mark) for mark in survey.order], shared_m)
+    report_fit(fit, fit.budget(problem.parameter_names, shared_m), result, inputs.progress)
     reporting.report_survey(survey, fit, result)
-    reporting.report_marks(survey.order, fit, of_marks, result)
+    report_marks(survey.order, "distance", fit, of_marks, result)
     for mark, (offset_m, offset_sd_m) in survey.reduction.offsets_m.items():
         result.marks[mark]["offset"] = {"value": offset_m, "std": offset_sd_m, "unit": "m"}
     result.add_table(

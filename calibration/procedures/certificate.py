@@ -52,7 +52,7 @@ def _compute(inputs: Inputs) -> Result:
         deviations.append(settings[f"{stem}_u95_{unit}"] / settings[f"{stem}_k"] / parameter.factor)
     budget = Budget(
         tuple(
-            Source(f"Certified {p.label.lower()}", np.outer(row, row), _dof_of(settings[f"{_STEMS[p]}_k"]))
+            Source(f"Certified {p.label.lower()}", row[:, None], _dof_of(settings[f"{_STEMS[p]}_k"]))
             for p, row in zip(parameters, np.diag(deviations), strict=True)
         )
     )
@@ -64,7 +64,7 @@ def _compute(inputs: Inputs) -> Result:
         entry["significant"] = abs(entry["value"]) > expanded
         result.add_back(parameter.name, applied=0.0, onboard=settings[f"onboard_{stem}_{parameter.unit}"])
     report_correction(parameters, budget, settings, working_range_m(settings, _ASSUMED_RANGE_M), result)
-    result.statistics = {"observations": 0, "dof": None, "sigma0": None}
+    result.headline = "Not measured here"
     result.summary = "Figures from an outside laboratory, as typed in."
     result.calibrates = len(parameters) == len(_STEMS)
     return result

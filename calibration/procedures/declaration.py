@@ -1,10 +1,10 @@
 """What a procedure declares, and what it is given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from fieldwork.readers.columns import Column
+from fieldwork.readers.columns import OTHER, Column, other_column
 from fieldwork.readers.errors import InputError
 from fieldwork.readers.field import FieldValues
 from fieldwork.readers.table import Row, Table, read_table
@@ -33,6 +33,7 @@ class Inputs:
     field: FieldValues | None = None
     reference: "Inputs | None" = None
     notes: tuple[str, ...] = ()
+    progress: Callable[[float], None] | None = None  # told the share of long work that is done
 
     @property
     def used_rows(self) -> list[Row]:
@@ -56,7 +57,11 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Procedure:
-    """`compute` gives the result. `check` refuses, cheaply, what `compute` would refuse of the input."""
+    """`compute` gives the result. `check` refuses, cheaply, what `compute` would refuse of the input.
+
+    `columns_for` lets settings name the columns; such a procedure keeps all other columns too.
+    One that `is_plan` measures nothing: it needs no file, and is never stored.
+    """
 
     name: str
     title: str
@@ -68,6 +73,9 @@ class Procedure:
     check: Callable[[Inputs], object] = field(repr=False)
     uses_field: bool = False
     surveys_field: bool = False
+    is_plan: bool = False
+    instrument_kinds: tuple[str, ...] = ()  # if any, only their specification means what the settings mean
+    columns_for: Callable[[Settings], tuple[Column, ...]] | None = None
 
     @property
     def all_settings(self) -> tuple[Setting, ...]:
@@ -77,7 +85,18 @@ class Procedure:
         return resolve(self.all_settings, given)
 
     def read(self, content: bytes, name: str, settings: Settings) -> Table:
-        return read_table(content, name, self.columns, read_options(self.resolve(settings)))
+        resolved = self.resolve(settings)
+        if self.columns_for:
+            return read_table(
+                content, name, self.columns_for(resolved), read_options(resolved), other_column=other_column
+            )
+        return read_table(content, name, self.columns, read_options(resolved))
+
+    def columns_of(self, rows: Sequence[Row]) -> list[Column]:
+        """The declared columns, and any others that these rows hold."""
+        known = {column.key for column in self.columns}
+        others = {key for row in rows for key in row if key.startswith(OTHER) and key not in known}
+        return [*self.columns, *(other_column(key.removeprefix(OTHER)) for key in sorted(others))]
 
     def validate(self, inputs: Inputs) -> None:
         """Raise `InputError` for what is wrong with the input, without adjusting it."""
@@ -88,7 +107,7 @@ class Procedure:
         return self._call(self.compute, inputs).to_json(self, self._prepare(inputs))
 
     def _prepare(self, inputs: Inputs) -> Inputs:
-        if self.columns and not inputs.used_rows:
+        if self.columns and not self.is_plan and not inputs.used_rows:
             raise InputError("Every reading is excluded. Include some again, or measure again.")
         if inputs.field and not self.uses_field:
             raise InputError(f"The procedure {self.name} uses no field. Leave the field out.")

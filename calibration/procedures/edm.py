@@ -1,30 +1,29 @@
 """Procedure `edm`: a distance meter's constant, scale and cyclic error, from a baseline."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from calibration.adjustment.covariance import Array
 from calibration.adjustment.uncertainty import Budget
 from fieldwork.readers.errors import InputError
 from fieldwork.readers.observations import LINE_COLUMNS
 
-from . import baseline
 from .declaration import Inputs, Procedure
-from .distance import knowledge, reporting
+from .distance import reporting
 from .distance import settings as declared
 from .distance.atmosphere import correction_model
-from .distance.design import Known, build_problem, unknown
-from .distance.reference import reference_errors_m
-from .distance.settings import CONSTANT, SCALE, TERMS
-from .distance.survey import Survey, prepare_survey
+from .distance.design import INHOMOGENEOUS, PRIOR_FACTOR
+from .distance.settings import CONSTANT, SCALE, TERM_LABELS, TERMS
+from .distance.setup import Setup, set_up, terms_on_offer
+from .distance.survey import Survey, correction_terms
 from .distance.tolerance import report_correction, working_range_m
-from .distance.weights import weighting
-from .evaluation import Problem, fit_problem, report_fit
+from .fitting import Fit, fit_problem, report_fit
+from .fitting.known import report_marks
+from .fitting.problem import unknown
+from .fitting.terms import report_candidates, report_selection
 from .formatting import number
 from .result import Result
-from .settings import TEST_SETTINGS, Setting
+from .settings import ADJUSTMENT_SETTINGS, Setting
 
 _KINDS = {
     "absolute": "Absolute: the certified distances are held fixed",
@@ -46,7 +45,17 @@ _SETTINGS = (
         "Terms",
         "choices",
         help="By default constant and scale; in a self-calibration, the constant alone.",
-        choices=declared.TERM_LABELS | {"none": "None: test the instrument as it is"},
+        choices=declared.TERM_LABELS
+        | {"auto": "Automatic: those that are significant", "none": "None: test the instrument as it is"},
+        section=declared.MODEL,
+    ),
+    Setting(
+        "estimator",
+        "Estimator",
+        "choice",
+        INHOMOGENEOUS,
+        "The homogeneous ones resist a wrongly scaled field, and so cannot find the instrument's scale.",
+        {INHOMOGENEOUS: "Inhomogeneous", "homBLUE": "Homogeneous, unbiased", "homBLE": "Homogeneous, best linear"},
         section=declared.MODEL,
     ),
     declared.UNIT_LENGTH,
@@ -60,99 +69,85 @@ _SETTINGS = (
         declared.UNCERTAINTY,
         "Its standard uncertainty. By default the field's own figure, else the most that its deviations allow.",
     ),
-    *TEST_SETTINGS,
+    *ADJUSTMENT_SETTINGS,
 )
 
 
-@dataclass(frozen=True)
-class _Setup:
-    kind: str
-    survey: Survey
-    known: Known
-    problem: Problem
-    shared_errors_m: dict[str, Array]
-    range_m: tuple[float, float]
-    warnings: list[str]
-
-
-def _set_up(inputs: Inputs) -> _Setup:
-    warnings: list[str] = []
-    kind = knowledge.kind_of_calibration(inputs)
-    terms = inputs.settings["terms"] or (["constant"] if kind == "self" else ["constant", "scale"])
-    if "none" in terms and len(terms) > 1:
-        raise InputError("Choose some terms or none, not both.", setting="terms")
-    survey = prepare_survey(inputs, warnings)
-    known = knowledge.known_marks(kind, survey, inputs.field)
-    survey = knowledge.with_field_in_budget(survey, known)
-    if kind in ("relative", "joint") and weighting(inputs.settings) == "equal":
-        problem = f"A {kind} calibration weighs these readings against the field, so it needs their precision."
-        raise InputError(f"{problem} Choose other weights, or an absolute calibration.", setting="weights")
-    shared_m, reference = survey.shared_errors_m(), None
-    if inputs.reference:
-        reference = _reference_survey(inputs, survey, warnings)
-        survey = replace(survey, order=_same_way_round(survey.order, reference.order))
-        known = Known.origin(reference)
-        own, theirs = len(survey.length_m), len(reference.length_m)
-        shared_m = {name: np.pad(effect, (0, theirs)) for name, effect in shared_m.items()}
-        for name, effect in reference_errors_m(reference, warnings).items():
-            shared_m[f"{name} (reference survey)"] = np.pad(effect, (own, 0))
-    parameters = [parameter for term in terms for parameter in TERMS.get(term, ())]
-    range_m = working_range_m(inputs.settings, (survey.length_m.min(), survey.length_m.max()))
-    return _Setup(kind, survey, known, build_problem(survey, parameters, known, reference), shared_m, range_m, warnings)
-
-
-def _reference_survey(inputs: Inputs, survey: Survey, warnings: list[str]) -> Survey:
-    assert inputs.reference
-    settings = baseline.PROCEDURE.resolve(inputs.reference.settings)
-    if weighting(settings) == "equal":
-        raise InputError("A joint calibration needs the precision of the reference survey.", setting="calibration")
-    # Both surveys must be reduced to one height, or the difference would pass for scale.
-    settings["reference_height_m"] = survey.reduction.reference_height_m
-    field = inputs.reference.field or inputs.field
-    return prepare_survey(replace(inputs.reference, settings=settings, field=field), warnings, surveys_field=True)
-
-
-def _same_way_round(order: list[str], reference_order: list[str]) -> list[str]:
-    ranks = [reference_order.index(mark) for mark in order if mark in reference_order]
-    return order[::-1] if len(ranks) > 1 and ranks[0] > ranks[-1] else order
+def _check(inputs: Inputs) -> tuple[Setup, tuple[float, float]]:
+    setup = set_up(inputs)
+    return setup, working_range_m(inputs.settings, (setup.survey.length_m.min(), setup.survey.length_m.max()))
 
 
 def _compute(inputs: Inputs) -> Result:
-    setup = _set_up(inputs)
-    result = Result(warnings=setup.warnings)
+    setup, range_m = _check(inputs)
+    result, survey = Result(warnings=setup.warnings), setup.survey
     fit = fit_problem(setup.problem, inputs.settings)
-    parameters = setup.problem.parameters
-    on_field = inputs.field if setup.kind in ("absolute", "relative") else None
-    scale_sd_ppm = knowledge.common_scale_sd_ppm(inputs, setup.known, result.warnings) if on_field else 0.0
-
-    def budget_of(names: Sequence[str]) -> Budget:
-        propagation = fit.propagation(names)
-        sources = reporting.measurement_sources(fit, propagation, setup.shared_errors_m)
-        if on_field:
-            sources += knowledge.field_sources(fit, propagation, setup.known, scale_sd_ppm, on_field.dof)
-        return Budget(tuple(sources))
-
-    budget = budget_of(setup.problem.parameter_names)
-    report_fit(fit, budget, result)
-    reporting.report_survey(setup.survey, fit, result)
-    reporting.report_marks(setup.survey.order, fit, budget_of([unknown(m) for m in setup.survey.order]), result)
-    if parameters:
-        report_correction(parameters, budget, inputs.settings, setup.range_m, result)
-        result.plots.append(result.plots.pop(0))  # the correction first, then the evidence
-    _warn_of_extrapolation(setup, result)
-    _warn_of_weather_in_scale(setup.survey, result)
+    budget = setup.budget(fit, setup.problem.parameter_names)
+    report_fit(fit, budget, result, inputs.progress)
+    from_simulation, result.plots = result.plots, []
+    if setup.terms:
+        report_correction(setup.problem.parameters, budget, inputs.settings, range_m, result)
+        _report_accuracy(setup, fit, budget, result)
+    reporting.report_survey(survey, fit, result)
+    result.plots += from_simulation
+    report_marks(survey.order, "distance", fit, setup.budget(fit, [unknown(mark) for mark in survey.order]), result)
+    if inputs.settings["estimator"] != INHOMOGENEOUS:
+        (excess,), (std,) = fit.solution.values([PRIOR_FACTOR]), fit.deviations([PRIOR_FACTOR])
+        result.add_quantity(PRIOR_FACTOR, "Factor of the certified distances", 1 + excess, std=std)
+    left_out = (term for term in terms_on_offer(survey) if term not in setup.terms)
+    report_candidates(fit, {term: (TERM_LABELS[term], survey.terms(TERMS[term])) for term in left_out}, result)
+    if setup.selection:
+        _report_selection(inputs, setup, result)
+    if result.conformity and range_m[1] > 1.1 * survey.length_m.max():
+        result.warnings.append(
+            f"The longest line is {survey.length_m.max():,.0f} m. Beyond it, up to {range_m[1]:,.0f} m, the "
+            "correction and the verdict are extrapolated."
+        )
+    _warn_of_weather_in_scale(survey, result)
     result.summary = f"{_KINDS[setup.kind]}."
-    result.calibrates = CONSTANT in parameters and SCALE in parameters
+    # A parameter that a constraint holds fixed was assumed, not found.
+    result.calibrates = all(result.parameters.get(p.name, {}).get("significant") is not None for p in (CONSTANT, SCALE))
     return result
 
 
-def _warn_of_extrapolation(setup: _Setup, result: Result) -> None:
-    longest_m = setup.survey.length_m.max()
-    if result.conformity and setup.range_m[1] > 1.1 * longest_m:
+def _report_selection(inputs: Inputs, setup: Setup, result: Result) -> None:
+    assert setup.selection
+    report_selection(setup.selection, result)
+    choice = setup.selection.terms
+    result.warnings.append(
+        "The terms were chosen by testing these same readings. A small term that was left out biases the others: "
+        "the stated uncertainty allows for that, the fit's own deviation does not."
+    )
+    # A term that is not significant is not thereby known to be zero, so the tolerance is judged with it.
+    judged = [term for term in TERMS if term in ("constant", "scale", *setup.terms)]
+    judged = judged if choice.solve(judged) else [term for term in judged if term != "scale"]
+    if judged != setup.terms and choice.solve(judged):
+        fuller = _compute(replace(inputs, settings={**inputs.settings, "terms": judged, "trials": None}))
+        result.conformity, result.plots[: bool(setup.terms)] = fuller.conformity, fuller.plots[:1]
         result.warnings.append(
-            f"The longest line is {longest_m:,.0f} m. Beyond it, up to {setup.range_m[1]:,.0f} m, the "
-            "correction and the verdict are extrapolated."
+            "The verdict and the curve keep the constant and the scale, significant or not. To set a due date, "
+            "a calibration must state both: name them as terms."
         )
+
+
+def _report_accuracy(setup: Setup, fit: Fit, budget: Budget, result: Result) -> None:
+    """How good one corrected distance is: the instrument's own scatter with the uncertainty of its correction."""
+    survey = setup.survey
+    kept = fit.kept[: len(survey.length_m)]
+    length_m, scatter_m = (
+        survey.length_m[kept],
+        fit.sigma * np.sqrt(fit.solution.model.covariance.variances[: kept.sum()]),
+    )
+    shown = np.argsort(length_m)[np.unique(np.linspace(0, len(length_m) - 1, 5).round().astype(int))]
+    phases = np.linspace(0, 2 * np.pi, 8, endpoint=False)
+    rows = []
+    for index in shown:
+        terms = correction_terms(setup.problem.parameters, np.full(len(phases), length_m[index]), phases)
+        of_correction_m = np.sqrt(budget.variances(terms).sum(axis=0).mean())
+        parts_mm = np.array([scatter_m[index], of_correction_m]) * 1e3
+        rows.append([length_m[index], *parts_mm, np.hypot(*parts_mm)])
+    headings = [("Distance (m)", 0), ("Scatter (mm)", 2), ("Of the correction (mm)", 2), ("Together (mm)", 2)]
+    result.add_table("Accuracy of a corrected distance", headings, rows, "Standard uncertainties, for one line.")
 
 
 def _warn_of_weather_in_scale(survey: Survey, result: Result) -> None:
@@ -184,6 +179,6 @@ PROCEDURE = Procedure(
     settings=_SETTINGS,
     parameters=tuple(parameter for term in TERMS.values() for parameter in term),
     compute=_compute,
-    check=_set_up,
+    check=_check,
     uses_field=True,
 )

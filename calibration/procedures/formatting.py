@@ -12,17 +12,20 @@ def decimals_for(uncertainty: float | None) -> int | None:
     return 1 - math.floor(math.log10(float(f"{abs(uncertainty):.1e}")))
 
 
-def number(value: float | None, decimals: int | None = None, *, signed: bool = False) -> str:
+def number(value: float | None, decimals: int | None = None, *, signed: bool = False, digits: int = 0) -> str:
+    """With so many `decimals`, or so many significant `digits`, or else with six."""
     if value is None or not math.isfinite(value):
         return "–"
+    if digits and (two_digits := decimals_for(value)) is not None:
+        decimals = two_digits + digits - 2
     sign = "+" if signed else ""
     if decimals is None:
         text = f"{value:{sign}z.6g}"
     elif -5 <= decimals <= 10:
         text = f"{round(value, decimals):{sign}z.{max(decimals, 0)}f}"
     else:
-        digits = decimals + (math.floor(math.log10(abs(value))) if value else -decimals)
-        text = f"{value:{sign}z.{min(max(digits, 0), 15)}e}"
+        places = decimals + (math.floor(math.log10(abs(value))) if value else -decimals)
+        text = f"{value:{sign}z.{min(max(places, 0), 15)}e}"
     return text.replace("-", "−")
 
 

@@ -57,8 +57,8 @@ def verdicts(result: ResultData) -> list[Verdict]:
         found.append(Verdict(tone, conformity["label"], [conformity["statement"]]))
     elif verdict["calibrates"]:
         found.append(Verdict("neutral", "Tolerance not judged", ["No tolerance was given for this instrument."]))
-    if not result["residuals"]:
-        return [*found, Verdict("neutral", "Not measured here", summary)]
+    if verdict["headline"]:
+        return [*found, Verdict("neutral", verdict["headline"], summary)]
     return [*found, Verdict("good", "The measurement is sound", [_why_sound(result), *summary])]
 
 
@@ -75,6 +75,8 @@ def significance(result: ResultData, name: str) -> str:
     entry = result["parameters"][name]
     if entry["group"] in result["tests"]:
         return "Significant, as a pair" if result["tests"][entry["group"]]["rejected"] else "Not significant, as a pair"
+    if entry["significant"] is None:
+        return "Held fixed" if result["residuals"] else ""
     if not entry["significant"]:
         return "Not significant"
     if abs(entry["value"]) < entry["expanded_uncertainty"]:
@@ -101,21 +103,20 @@ def parameter_table(result: ResultData) -> TextTable:
 
 def finding_tables(result: ResultData) -> list[TextTable]:
     """What was found besides the parameters."""
-    return [table for table in (_quantities(result), _marks(result)) if table.rows]
+    own = (own_table(table) for table in result["tables"] if table["finding"])
+    return [table for table in (*own, _quantities(result), _marks(result)) if table.rows]
 
 
 def evidence_tables(result: ResultData) -> list[TextTable]:
     """What the findings rest on."""
-    own = [
-        TextTable(
-            table["title"],
-            [column["label"] for column in table["columns"]],
-            [[cell(v, c["decimals"]) for v, c in zip(row, table["columns"], strict=True)] for row in table["rows"]],
-            table["note"],
-        )
-        for table in result["tables"]
-    ]
+    own = (own_table(table) for table in result["tables"] if not table["finding"])
     return [table for table in (_tests(result), _residuals(result), _budget(result), *own) if table.rows]
+
+
+def own_table(table: dict[str, Any]) -> TextTable:
+    columns = table["columns"]
+    rows = [[cell(value, c["decimals"]) for value, c in zip(row, columns, strict=True)] for row in table["rows"]]
+    return TextTable(table["title"], [column["label"] for column in columns], rows, table["note"])
 
 
 def _quantities(result: ResultData) -> TextTable:
@@ -132,6 +133,8 @@ def _quantities(result: ResultData) -> TextTable:
     if statistics["dof"]:
         rows.append(["Observations", str(statistics["observations"]), "", ""])
         rows.append(["Degrees of freedom", str(statistics["dof"]), "", ""])
+    if statistics.get("aicc") is not None:
+        rows.append(["AICc; BIC", f"{number(statistics['aicc'], 1)}; {number(statistics['bic'], 1)}", "", ""])
     level = 100 * (1 - result["settings"].get("alpha", 0.05))
     return TextTable("Figures", ["Quantity", "Value", "Deviation", f"{level:g} % interval"], rows)
 
@@ -161,7 +164,8 @@ def _tests(result: ResultData) -> TextTable:
             [
                 test["label"],
                 f"{test['distribution']}{f'({dof})' if dof else ''} = {statistic}",
-                " to ".join(number(limit, 2) for limit in limits),
+                "at least " * (test["critical"] is None and bool(limits))
+                + " to ".join(number(limit, 2) for limit in limits),
                 "< 0.001" if test["p_value"] < 0.001 else number(test["p_value"], 3),
                 test["verdict"],
             ]
@@ -182,14 +186,14 @@ def _residuals(result: ResultData) -> TextTable:
                 number(entry["residual"], decimals, signed=True),
                 number(entry["sigma"], decimals),
                 number(entry["redundancy"], 2),
-                number(entry["detectable_blunder"], decimals),
+                " / ".join(number(entry[key], decimals) for key in ("detectable_blunder", "detectable_blunder_t")),
                 "–" if entry["statistic"] is None else f"{entry['test']} = {number(entry['statistic'], 2)}",
                 next((remark for key, remark in remarks if entry[key]), ""),
             ]
         )
     return TextTable(
         "Residuals",
-        ["Observation", f"Residual{unit}", f"σ{unit}", "Redundancy", f"Detectable blunder{unit}", "Statistic", ""],
+        ["Observation", f"Residual{unit}", f"σ{unit}", "Redundancy", f"Detectable by w / by t{unit}", "Statistic", ""],
         rows,
         "A residual is adjusted minus observed. Redundancy is the share of an error that shows in it.",
         frozenset(i for i, entry in enumerate(entries) if entry["outlier"]),
@@ -203,7 +207,7 @@ def _budget(result: ResultData) -> TextTable:
     total = ["Together: u", *(number(e["uncertainty"], decimals_for(e["uncertainty"])) for e in entries)]
     return TextTable(
         "Stated uncertainty, by source",
-        ["Source", *(f"{entry['label']} ({entry['unit']})" for entry in entries)],
+        ["Source", *(f"{entry['label']} ({entry['unit']})".removesuffix(" ()") for entry in entries)],
         [*rows, total] if len(rows) > 1 else [],
-        "Standard uncertainties; they add as squares. Measuring again would reduce only the scatter.",
+        "Standard uncertainties; they add as squares.",
     )

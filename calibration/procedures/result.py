@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calibration.adjustment.distributions import coverage_factor
+from calibration.adjustment.distributions import coverage_factor, deviation_interval
 from calibration.adjustment.hypotheses import Outcome
 from calibration.adjustment.uncertainty import Budget
 
@@ -30,16 +30,18 @@ class Result:
     covariance: dict[str, Any] = field(default_factory=lambda: {"names": [], "matrix": []})
     marks: dict[str, dict[str, Any]] = field(default_factory=dict)
     quantities: dict[str, dict[str, Any]] = field(default_factory=dict)
-    statistics: dict[str, Any] = field(default_factory=dict)
+    statistics: dict[str, Any] = field(default_factory=lambda: {"observations": 0, "dof": None, "sigma0": None})
     tests: dict[str, dict[str, Any]] = field(default_factory=dict)
     residuals: list[dict[str, Any]] = field(default_factory=list)
     prior_residuals: list[dict[str, Any]] = field(default_factory=list)
+    loops: list[dict[str, Any]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     tables: list[dict[str, Any]] = field(default_factory=list)
     plots: list[dict[str, Any]] = field(default_factory=list)
     conformity: dict[str, Any] | None = None
     field_values: dict[str, Any] | None = None
+    headline: str = ""  # for a result that has no observations to be sound or not
     summary: str = ""
     convention: str = ""
     calibrates: bool = False
@@ -82,6 +84,11 @@ class Result:
     def add_quantity(self, name: str, label: str, value: float, unit: str = "", **more: Any) -> None:
         self.quantities[name] = {"label": label, "value": value, "unit": unit, **more}
 
+    def add_deviation(self, name: str, label: str, value: float, dof: int, unit: str, alpha: float) -> None:
+        """An estimated deviation, with its own deviation and its interval."""
+        interval = deviation_interval(value, dof, alpha)
+        self.add_quantity(name, label, value, unit, std=value / math.sqrt(2 * dof), interval=interval, dof=dof)
+
     def add_test(self, name: str, label: str, outcome: Outcome, *, kept: str, rejected: str) -> None:
         """`kept` and `rejected` are the verdicts in plain words."""
         self.tests[name] = {
@@ -97,10 +104,15 @@ class Result:
             "verdict": rejected if outcome.rejected else kept,
         }
 
-    def add_table(self, title: str, columns: Sequence[tuple[str, int | None]], rows: Any, note: str = "") -> None:
-        """`columns` are (heading, decimals)."""
+    def add_table(
+        self, title: str, columns: Sequence[tuple[str, int | None]], rows: Any, note: str = "", *, finding: bool = False
+    ) -> None:
+        """`columns` are (heading, decimals). A `finding` is shown with the results, not among the evidence."""
         headings = [{"label": label, "decimals": decimals} for label, decimals in columns]
-        self.tables.append({"title": title, "columns": headings, "rows": list(rows), "note": note})
+        if rows := list(rows):
+            self.tables.append(
+                {"title": title, "columns": headings, "rows": rows, "note": note.strip(), "finding": finding}
+            )
 
     def add_plot(self, title: str, x_label: str, y_label: str, *series: dict[str, Any], note: str = "") -> None:
         drawn = [one for one in series if len(one["x"])]
@@ -114,6 +126,7 @@ class Result:
                 "verdict": {
                     "sound": not self.problems,
                     "problems": self.problems,
+                    "headline": self.headline,
                     "summary": self.summary,
                     "conformity": self.conformity,
                     "calibrates": self.calibrates,
@@ -127,6 +140,7 @@ class Result:
                 "tests": self.tests,
                 "residuals": self.residuals,
                 "prior_residuals": self.prior_residuals,
+                "loops": self.loops,
                 "warnings": [*self.warnings, *inputs.notes],
                 "tables": self.tables,
                 "plots": self.plots,

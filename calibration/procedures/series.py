@@ -5,14 +5,15 @@ import math
 import numpy as np
 
 from calibration.adjustment.covariance import Covariance
-from calibration.adjustment.distributions import coverage_factor, coverage_factors, deviation_interval
+from calibration.adjustment.distributions import coverage_factor, coverage_factors
 from calibration.adjustment.model import Model
 from calibration.adjustment.solve import adjust
 from fieldwork.readers.observations import SERIES_COLUMNS
 
 from .declaration import Inputs, Procedure
-from .evaluation import Fit, fit_problem, report_fit, residual_series
+from .fitting import Fit, fit_problem, report_fit, residual_series
 from .formatting import decimals_for, listing, with_uncertainty
+from .repeated.comparisons import COMPARISON_SETTINGS, OTHER_MEAN, report_groups, report_model_free, report_precision
 from .repeated.drift import HIGHEST_DEGREE, LEVEL, drift_parameters, drift_problem, powers
 from .repeated.readings import SECONDS_IN, Readings, collect_readings
 from .result import Result, series
@@ -52,6 +53,8 @@ _SETTINGS = (
         choices={unit: unit.capitalize() for unit in SECONDS_IN},
         section=_DRIFT,
     ),
+    *COMPARISON_SETTINGS,
+    OTHER_MEAN,
     *TEST_SETTINGS,
 )
 
@@ -59,9 +62,13 @@ _SETTINGS = (
 def _compute(inputs: Inputs) -> Result:
     readings, result = collect_readings(inputs), Result()
     fit = fit_problem(drift_problem(readings, inputs.settings), inputs.settings)
-    report_fit(fit, fit.scatter_only(fit.problem.parameter_names), result)
+    report_fit(fit, fit.budget(fit.problem.parameter_names), result)
     _report_mean(readings, fit, result)
     _report_drift(readings, fit, result)
+    m = result.quantities["std"]
+    report_precision(m["value"], m["dof"], readings.sigma, inputs.settings, result)
+    report_groups(readings, fit, result)
+    report_model_free(readings, fit, result)
     if readings.sigma:
         _report_limits(result)
     _plot(readings, fit, result)
@@ -82,15 +89,7 @@ def _report_mean(readings: Readings, fit: Fit, result: Result) -> None:
     else:
         half_width = coverage_factor(dof, alpha) * m * root
     result.add_quantity("mean", "Mean", mean, unit, std=m * root, interval=(mean - half_width, mean + half_width))
-    result.add_quantity(
-        "std",
-        f"Deviation m of one reading ({formula})",
-        m,
-        unit,
-        std=m / math.sqrt(2 * dof),
-        interval=deviation_interval(m, dof, alpha),
-        dof=dof,
-    )
+    result.add_deviation("std", f"Deviation m of one reading ({formula})", m, dof, unit, alpha)
     if mean:
         result.add_quantity("relative_std", "Relative deviation of the mean", m * root / abs(mean))
     if true_value is not None:
@@ -108,14 +107,8 @@ def _report_mean(readings: Readings, fit: Fit, result: Result) -> None:
 def _report_drift(readings: Readings, fit: Fit, result: Result) -> None:
     solution, degree = fit.solution, len(fit.problem.parameters)
     m = solution.sigma0 * (readings.sigma or 1)
-    result.add_quantity(
-        "std_detrended",
-        "Deviation m′ about the drift",
-        m,
-        readings.unit,
-        std=m / math.sqrt(2 * solution.dof),
-        interval=deviation_interval(m, solution.dof, fit.settings["alpha"]),
-        dof=solution.dof,
+    result.add_deviation(
+        "std_detrended", "Deviation m′ about the drift", m, solution.dof, readings.unit, fit.settings["alpha"]
     )
     of_mean = m / math.sqrt((1 / readings.cofactors[fit.kept]).sum())
     result.add_quantity(
@@ -144,7 +137,7 @@ def _plot(readings: Readings, fit: Fit, result: Result) -> None:
     names = fit.solution.model.names
     times = np.linspace(readings.times.min(), readings.times.max(), 61)
     rows = powers(times, readings, fit.settings, len(names) - 1)
-    uncertainty, dof = fit.scatter_only(names).combine(rows)
+    uncertainty, dof = fit.budget(names).combine(rows)
     curve = rows @ fit.solution.estimates
     suspect = np.array([entry["outlier"] for entry in result.residuals])
     x_label = "Reading" if readings.time_unit == "reading" else f"Time ({readings.time_unit})"
@@ -167,7 +160,7 @@ def _plot(readings: Readings, fit: Fit, result: Result) -> None:
 PROCEDURE = Procedure(
     name="series",
     title="Series of repeated readings",
-    summary="The mean and precision of repeated readings of one quantity, and their drift.",
+    summary="The mean and precision of repeated readings, their drift, and whether groups of them differ.",
     columns=SERIES_COLUMNS,
     settings=_SETTINGS,
     parameters=tuple(drift_parameters(HIGHEST_DEGREE)),

@@ -193,3 +193,70 @@ TEST_SETTINGS = (
         section=TEST_SECTION,
     ),
 )
+
+KNOWLEDGE_SECTION, HYPOTHESIS_SECTION, SIMULATION_SECTION = "Constraints and priors", "Further tests", "Monte Carlo"
+KNOWLEDGE_SETTINGS = (
+    Setting(
+        "constraints",
+        "Constraints",
+        "text",
+        help="Linear equations that hold exactly, with semicolons between. Parameters are in their own units; "
+        "a mark is in metres and in square brackets: [P7] - [P1] = 580.009.",
+        section=KNOWLEDGE_SECTION,
+    ),
+    Setting(
+        "priors",
+        "Prior values",
+        "text",
+        help="The same, each with a standard deviation; last year's result, say: scale = 1.2 +- 0.5.",
+        section=KNOWLEDGE_SECTION,
+    ),
+    Setting(
+        "group_variances",
+        "Estimate a variance for each group",
+        "switch",
+        False,
+        "Groups are files, a reference's survey, or what a Group column says.",
+        section=KNOWLEDGE_SECTION,
+    ),
+)
+SIMULATION_SETTINGS = (
+    Setting(
+        "trials",
+        "Trials",
+        "integer",
+        help="None by default; 100000 is usual.",
+        limits=(1000, 1e7),
+        section=SIMULATION_SECTION,
+    ),
+    Setting(
+        "seed",
+        "Seed",
+        "integer",
+        1,
+        "The same seed gives the same trials.",
+        limits=(0, 1e9),
+        section=SIMULATION_SECTION,
+    ),
+)
+FURTHER_TEST_SETTINGS = (
+    Setting(
+        "hypothesis",
+        "Hypotheses",
+        "text",
+        help="Equations written like constraints, but tested: all at once, and one at a time in this order.",
+        section=HYPOTHESIS_SECTION,
+    ),
+    Setting(
+        "test_groups",
+        "Test against the rest",
+        "choices",
+        help="By default the groups and the field.",
+        choices={"sessions": "Each group or file", "stations": "Each station", "field": "The field's weighted values"},
+        section=HYPOTHESIS_SECTION,
+    ),
+)
+# What a procedure that adjusts a model offers.
+ADJUSTMENT_SETTINGS = (*KNOWLEDGE_SETTINGS, *TEST_SETTINGS, *FURTHER_TEST_SETTINGS, *SIMULATION_SETTINGS)
+# What a stored run can be tested again with.
+RETEST_SECTIONS = (TEST_SECTION, HYPOTHESIS_SECTION, SIMULATION_SECTION)

@@ -11,7 +11,8 @@ from ..procedures import get_procedure
 
 
 def sheet_of(session: Session) -> str:
-    return write_sheet(get_procedure(session.procedure).columns, session.readings())
+    rows = session.readings()
+    return write_sheet(get_procedure(session.procedure).columns_of(rows), rows)
 
 
 def revise_from_sheet(session: Session, sheet: str, *, based_on: str, user: User, reason: str) -> int:

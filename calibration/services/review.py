@@ -25,8 +25,8 @@ def approve(run: Run, *, user: User, note: str = "") -> Calibration:
     calibration, run = locked(run.calibration, user), Run.objects.get(pk=run.pk)
     if calibration.adopted_run_id == run.pk:
         return calibration
-    if run.state != Run.State.SUCCEEDED:
-        raise InputError("This run has no result to approve.")
+    if run.state != Run.State.SUCCEEDED or run.retested_id:
+        raise InputError("This run has no result to approve, or only tests another.")
     if calibration.state == Calibration.State.DISCARDED or not is_current(run, calibration):
         raise InputError("This run is discarded, or its inputs have changed since. Compute again, and approve that.")
     if not run.is_sound and not note.strip():

@@ -9,13 +9,14 @@ from django.db.models import F, QuerySet
 from accounts.models import User
 from accounts.roles import require
 from fieldwork.models import FieldEpoch, Session
-from fieldwork.readers.errors import InputError
+from fieldwork.readers.errors import InputError, quote
+from fieldwork.services import digest
 
 from .. import __version__, jobs
 from ..inputs import SESSION_SETTINGS, snapshot_of, stored_inputs
 from ..models import Calibration, Run
-from ..procedures import get_procedure
-from ..procedures.settings import Settings
+from ..procedures import Procedure, get_procedure
+from ..procedures.settings import FILE_SECTION, RETEST_SECTIONS, Setting, Settings
 
 
 def locked(calibration: Calibration, user: User) -> Calibration:
@@ -42,7 +43,7 @@ def start_run(calibration: Calibration, *, user: User) -> Run:
     run = calibration.latest_run
     repeats = run and run.input_hash == input_hash and run.software_version in ("", __version__)
     if run is None or not repeats or run.state == Run.State.FAILED:
-        run = Run.objects.create(
+        run = _queue(
             calibration=calibration,
             epoch=calibration.epoch,
             requested_by=user,
@@ -50,8 +51,33 @@ def start_run(calibration: Calibration, *, user: User) -> Run:
             input_hash=input_hash,
         )
         Calibration.objects.filter(pk=calibration.pk).update(latest_run=run)
-        run_id = run.pk
-        transaction.on_commit(lambda: jobs.publish(run_id))
+    return run
+
+
+@transaction.atomic
+def test_again(run: Run, *, user: User, settings: Settings) -> Run:
+    """Queue other tests of a stored run's own snapshot. The calibration, and its approval, stay as they are."""
+    require(user, "calibration.add_run")
+    calibration, run = locked(run.calibration, user), run.retested or run
+    procedure = get_procedure(calibration.procedure)
+    offered = [setting.key for setting in retest_settings(procedure)]
+    if run.state != Run.State.SUCCEEDED or not offered:
+        raise InputError("This run has no result that could be tested again.")
+    if others := settings.keys() - offered:
+        raise InputError(f"{quote(min(others))} is no setting of a test. Those are: {', '.join(offered)}.")
+    snapshot = run.snapshot | {"settings": procedure.resolve(run.snapshot["settings"] | dict(settings))}
+    same = {"calibration": calibration, "retested": run, "input_hash": digest(snapshot)}
+    earlier = Run.objects.filter(**same, software_version__in=("", __version__)).exclude(state=Run.State.FAILED).first()
+    return earlier or _queue(**same, epoch=run.epoch, requested_by=user, snapshot=snapshot)
+
+
+def retest_settings(procedure: Procedure) -> list[Setting]:
+    return [setting for setting in procedure.settings if setting.section in RETEST_SECTIONS]
+
+
+def _queue(**fields: Any) -> Run:
+    run = Run.objects.create(**fields)
+    transaction.on_commit(lambda: jobs.publish(run.pk))
     return run
 
 
@@ -65,7 +91,7 @@ def compute_again(
     if stage != calibration.stage and calibration.state == Calibration.State.APPROVED:
         raise InputError("An approved calibration keeps its stage. Withdraw the approval first.")
     state = Calibration.State.DRAFT if calibration.state == Calibration.State.DISCARDED else calibration.state
-    wanted = (chosen_settings(calibration.procedure, settings), epoch, stage, state)
+    wanted = (_with_file_settings(calibration, chosen_settings(calibration.procedure, settings)), epoch, stage, state)
     if wanted != (calibration.settings, calibration.epoch, calibration.stage, calibration.state):
         calibration.settings, calibration.epoch, calibration.stage, calibration.state = wanted
         if twin := certificate_twin(calibration):
@@ -73,6 +99,17 @@ def compute_again(
         calibration.save_as(user, reason)
     get_procedure(calibration.procedure).validate(stored_inputs(calibration))
     return start_run(calibration, user=user)
+
+
+def _with_file_settings(calibration: Calibration, chosen: dict[str, Any]) -> dict[str, Any]:
+    """The file was read once, at its upload; how it was read cannot change afterwards."""
+    for setting in get_procedure(calibration.procedure).all_settings:
+        if setting.section == FILE_SECTION:
+            at_upload = calibration.settings.get(setting.key)
+            if chosen.get(setting.key, at_upload) != at_upload:
+                raise InputError(f"{setting.key} was settled when the file was read. Edit the readings instead.")
+            chosen |= {setting.key: at_upload} if at_upload else {}
+    return chosen
 
 
 @transaction.atomic

@@ -10,7 +10,7 @@ from django.views.decorators.http import require_POST
 from accounts.pages import SignedInRequest, page, render_page, visible_or_404
 from fieldwork.readers.errors import InputError
 
-from ..forms import ComputeAgainForm, NoteForm, SettingsForm
+from ..forms import ComputeAgainForm, NoteForm, SettingsForm, calibration_settings
 from ..inputs import inherited_settings
 from ..models import Calibration, Run
 from ..procedures import get_procedure
@@ -27,7 +27,9 @@ def compute_again(request: SignedInRequest, pk: int) -> HttpResponseBase:
         initial["epoch"] = session.field.epoch_for(calibration.measured_on)
     form = ComputeAgainForm(request.POST or None, user=request.user, session=session, initial=initial)
     procedure, problems = get_procedure(calibration.procedure), []
-    settings = SettingsForm(request.POST or None, procedure=procedure, initial=calibration.settings)
+    settings = SettingsForm(
+        request.POST or None, calibration_settings(procedure, reading=False), initial=calibration.settings
+    )
     columns = {key for one in sessions for row in one.readings() for key in row}
     settings.adapt(inherited_settings(calibration, session), columns)
     if all([form.is_valid(), settings.is_valid()]):
@@ -46,6 +48,28 @@ def compute_again(request: SignedInRequest, pk: int) -> HttpResponseBase:
         f"Compute again: {calibration}",
         calibration=calibration,
         form=form,
+        settings=settings,
+        problems=problems,
+    )
+
+
+@page("calibration.add_run")
+def test_again(request: SignedInRequest, pk: int) -> HttpResponseBase:
+    run, problems = visible_or_404(Run, request, pk), []
+    declared = runs.retest_settings(get_procedure(run.calibration.procedure))
+    before = {s.key: value for s in declared if (value := run.snapshot["settings"].get(s.key, s.default)) != s.default}
+    settings = SettingsForm(request.POST or None, declared, initial=before)
+    if settings.is_valid():
+        try:
+            chosen = dict.fromkeys(settings.declared) | settings.cleaned_data
+            return redirect(runs.test_again(run, user=request.user, settings=chosen))
+        except InputError as error:
+            problems = settings.take(error)
+    return render_page(
+        request,
+        "calibration/test_again.html",
+        f"Test again: {run.calibration}",
+        run=run,
         settings=settings,
         problems=problems,
     )
@@ -78,5 +102,5 @@ def decide(request: SignedInRequest, pk: int, decision: str) -> HttpResponseBase
 
 @page("calibration.view_run")
 def run_state(request: SignedInRequest, pk: int) -> HttpResponseBase:
-    run = get_object_or_404(Run.objects.visible_to(request.user).only("state"), pk=pk)
-    return JsonResponse({"state": run.state, "finished": run.state not in Run.UNFINISHED})
+    run = get_object_or_404(Run.objects.visible_to(request.user).only("state", "progress"), pk=pk)
+    return JsonResponse({"state": run.state, "progress": run.progress, "finished": run.state not in Run.UNFINISHED})

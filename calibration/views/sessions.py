@@ -23,7 +23,7 @@ from ..services.readings import revise_from_sheet, sheet_of
 
 
 def readings_table(procedure: Procedure, rows: Sequence[Row], total: int) -> dict[str, Any]:
-    columns = sheets.filled_columns(procedure.columns, rows)
+    columns = sheets.filled_columns(procedure.columns_of(rows), rows)
     return {
         "title": f"{total:,} readings",
         "headings": ["Row", *sheets.headings(columns, rows)],
@@ -38,7 +38,7 @@ def session_page(request: SignedInRequest, pk: int) -> HttpResponseBase:
     session = visible_or_404(Session, request, pk)
     procedure, rows = get_procedure(session.procedure), session.readings()
     if "download" in request.GET:
-        columns = sheets.filled_columns(procedure.columns, rows)
+        columns = sheets.filled_columns(procedure.columns_of(rows), rows)
         body = ([sheets.shown_value(column, row) for column in columns] for row in rows)
         return table_download(f"readings {session.measured_on}", "xlsx", [sheets.headings(columns, rows), *body])
     shown = Paginator(rows, 500).get_page(request.GET.get("page"))

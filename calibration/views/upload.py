@@ -14,7 +14,7 @@ from fieldwork.readers.errors import InputError
 from fieldwork.readers.sheets import headings
 from fieldwork.readers.table import Table
 
-from ..forms import CertificateForm, SessionForm, SettingsForm
+from ..forms import CertificateForm, SessionForm, SettingsForm, calibration_settings
 from ..inputs import inherited_settings
 from ..models import Calibration
 from ..procedures import Procedure, all_procedures, get_procedure
@@ -26,7 +26,7 @@ _PREVIEW_ROWS = 200
 
 @page("calibration.add_calibration")
 def upload(request: SignedInRequest) -> HttpResponseBase:
-    offered = [procedure for procedure in all_procedures() if procedure.columns]
+    offered = [procedure for procedure in all_procedures() if procedure.columns and not procedure.is_plan]
     procedure = next((p for p in offered if p.name == request.GET.get("procedure", offered[0].name)), None)
     if procedure is None:
         raise Http404
@@ -35,7 +35,7 @@ def upload(request: SignedInRequest) -> HttpResponseBase:
     initial = {name: request.GET.get(name) for name in ("instrument", "field", "campaign")}
     form = SessionForm(request.POST or None, user=request.user, procedure=procedure, initial=initial)
     source = SourceForm(request.POST, request.FILES or None, columns=procedure.columns, user=request.user)
-    settings = SettingsForm(request.POST or None, procedure=procedure)
+    settings = SettingsForm(request.POST or None, calibration_settings(procedure, reading=True))
     context: dict[str, Any] = {}
     if all([source.is_valid(), form.is_valid(), settings.is_valid()]) and source.source:
         handed_in = Upload(
@@ -88,7 +88,7 @@ def outside_certificate(request: SignedInRequest) -> HttpResponseBase:
     procedure = get_procedure("certificate")
     initial = {"instrument": request.GET.get("instrument")}
     form = CertificateForm(request.POST or None, request.FILES or None, user=request.user, initial=initial)
-    settings, problems = SettingsForm(request.POST or None, procedure=procedure), []
+    settings, problems = SettingsForm(request.POST or None, calibration_settings(procedure, reading=True)), []
     if all([form.is_valid(), settings.is_valid()]):
         form.instance.procedure, form.instance.settings = procedure.name, dict(settings.cleaned_data)
         try:

@@ -79,7 +79,7 @@ def _compute_parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
 
 
 def _compute(procedure: Procedure, options: argparse.Namespace) -> dict[str, Any]:
-    if bool(options.files) != bool(procedure.columns):
+    if bool(options.files) != bool(procedure.columns) and not procedure.is_plan:
         raise InputError(f"{procedure.name} takes {'a file of readings' if procedure.columns else 'no file'}.")
     settings, reference = _pairs(options.set), None
     if options.reference:
@@ -91,6 +91,8 @@ def _compute(procedure: Procedure, options: argparse.Namespace) -> dict[str, Any
     files = [_load(path) for path in options.files]
     if len({content for content, _ in files}) < len(files):
         raise InputError("The same file is given twice, which would count its readings twice. Give it once.")
+    if len({name for _, name in files}) < len(files):  # a file's name is its group
+        files = [(content, path) for (content, _), path in zip(files, options.files, strict=True)]
     tables = [procedure.read(content, name, settings) for content, name in files]
     values, notes = None, [note for table in tables for note in table.notes]
     if options.field:

@@ -11,7 +11,16 @@ from fieldwork.models import CalibrationField, Campaign
 from instruments.models import Event, Instrument, InstrumentModel, Kind, Policy
 
 from .pipeline import Pipeline
-from .simulation import REFERENCE_INDEX, WAVELENGTH_UM, Baseline, Meter, measure, warm_up_series
+from .simulation import (
+    REFERENCE_INDEX,
+    WAVELENGTH_UM,
+    Baseline,
+    Meter,
+    bath_comparison,
+    levelled_network,
+    measure,
+    warm_up_series,
+)
 
 DEMO_USERNAME = "admin"
 
@@ -53,6 +62,7 @@ class _Builder:
 
     def build(self) -> None:
         self._certify_baselines()
+        self._other_instruments()
         number = 0
         for name, precision, tolerance, months, count in _MODELS:
             model = self._model(name, precision, tolerance)
@@ -132,6 +142,21 @@ class _Builder:
             self.pipeline.finish()
         self.pipeline.upload("series", reference, self.today - dt.timedelta(days=45), warm_up_series(self.random))
         self.pipeline.finish()
+
+    def _other_instruments(self) -> None:
+        own = {"organisation": self.organisation, "maker": "Simulated"}
+        model = InstrumentModel.objects.create(**own, name="T-10", kind=Kind.THERMOMETER, tolerance=0.4)
+        for number, office in enumerate(_OFFICES[:2], start=1):
+            thermometer = self._instrument(model, f"TH-{number}", office)
+            for years in range(4):
+                day = self.today - (3.2 + 0.4 * number - years) * _YEAR + _YEAR / 4
+                content = bath_comparison(0.04 * number * years - 0.05, self.random)
+                self.pipeline.upload("curve", thermometer, day, content, settings={"origin": 20, "reference_sd": 0.015})
+        model = InstrumentModel.objects.create(**own, name="DL-07", kind=Kind.LEVEL, sigma_mm=0.7)
+        day = self.today - dt.timedelta(days=70)
+        self.pipeline.upload(
+            "levelling", self._instrument(model, "LV-1", _OFFICES[0]), day, levelled_network(self.random)
+        )
 
     def _live(self, instrument: Instrument, number: int, precision: tuple[float, float], months: int) -> None:
         """One instrument's years. Its number picks its fate: a few drift, are repaired, or are forgotten."""

@@ -53,3 +53,22 @@ def warm_up_series(random: np.random.Generator) -> bytes:
     return "\n".join(
         ["Time (min),Value (mm)", *(f"{t},{v:.2f}" for t, v in zip(minutes, millimetres, strict=True))]
     ).encode()
+
+
+def bath_comparison(offset_c: float, random: np.random.Generator) -> bytes:
+    """A thermometer that needs this correction at 20 °C, beside a reference in a bath."""
+    true_c = np.arange(-5.0, 46, 5) + random.normal(0, 0.2, 11)
+    readings_c = true_c - offset_c - 0.003 * (true_c - 20) + random.normal(0, 0.02, 11)
+    rows = (f"{reading:.2f},{true:.3f}" for reading, true in zip(readings_c, true_c, strict=True))
+    return "\n".join(["Reading (°C),Reference (°C)", *rows]).encode()
+
+
+def levelled_network(random: np.random.Generator) -> bytes:
+    """Six bench marks, levelled to 0.7 mm a kilometre."""
+    heights_m = dict(zip("ABCDEF", (41.20, 44.86, 52.31, 47.05, 39.74, 43.39), strict=True))
+    lines = ["From,To,Height difference (m),Length (km)"]
+    for start, end in ("AB", "BC", "CD", "DE", "EA", "AF", "FC", "FD", "BF", "EF"):
+        length_km = random.uniform(0.4, 1.6)
+        difference_m = heights_m[end] - heights_m[start] + random.normal(0, 0.7e-3 * length_km**0.5)
+        lines.append(f"{start},{end},{difference_m:.5f},{length_km:.2f}")
+    return "\n".join(lines).encode()

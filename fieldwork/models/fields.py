@@ -23,6 +23,7 @@ class CalibrationField(Owned):
         BASELINE = "baseline", "EDM baseline"
         STAFF_RANGE = "staff_range", "Staff range"
         GRAVITY_LINE = "gravity_line", "Gravity line"
+        LEVELLING_NETWORK = "levelling_network", "Levelling network"
         TARGET_FIELD = "target_field", "Target field"
         LABORATORY = "laboratory", "Laboratory reference"
 

@@ -23,8 +23,8 @@ class CellReader:
     def __init__(
         self, rows: Sequence[Sequence[Any]], found: Sequence[Found], options: ReadOptions, separator: str
     ) -> None:
-        numeric = [i for i, f in enumerate(found) if f.column.kind in ("number", "reading", "angle", "time")]
-        timed = [i for i, f in enumerate(found) if f.column.kind == "time"]
+        numeric = [i for i, f in enumerate(found) if f.column.kind in ("number", "reading", "angle", "time", "any")]
+        timed = [i for i, f in enumerate(found) if f.column.kind in ("time", "any")]
         cells = (row[i] for row in rows for i in numeric)
         self._numbers = NumberStyle(cells, decimal=options.decimal, separator=separator)
         self._dates = DateStyle((row[i] for row in rows for i in timed), date_order=options.date_order)
@@ -47,6 +47,11 @@ class CellReader:
                 value = "Marked in the file" if value.casefold() in _YES else value
             case "time":
                 value = self._dates.read(cell) or self._numbers.read(cell)
+            case "any":
+                try:
+                    value = self._dates.read(cell) or self._numbers.read(cell)
+                except InputError:  # it is refused if it is ever used
+                    value = " ".join(str(cell).split())[: limits.TEXT_LENGTH]
             case "reading":
                 value = sexagesimal_seconds(cell)
                 if value is None and unit.casefold() == "dms":
@@ -58,6 +63,8 @@ class CellReader:
                 suffixed = _WITH_UNIT.fullmatch(cell) if isinstance(cell, str) else None
                 if suffixed and (own := column.unit_from(suffixed[2])) and unit in ("", own):
                     cell, unit = suffixed[1], own
+                if column.needs_unit and not unit:
+                    raise InputError(f"{quote(cell)} has no unit. Name it in the heading, as in “{column.heading}”.")
                 value = convert(self._numbers.read(cell), unit or column.unit, column.unit)
         if isinstance(value, float) and not column.limits[0] <= value <= column.limits[1]:
             span = f"{column.limits[0]:g} to {column.limits[1]:g} {symbol(column.unit)}".strip()

@@ -9,7 +9,8 @@ from typing import Any, Literal
 from .errors import InputError, quote
 from .units import find_unit, symbol, words
 
-Kind = Literal["name", "text", "number", "reading", "angle", "time", "flag"]
+Kind = Literal["name", "text", "number", "reading", "angle", "time", "flag", "any"]
+OTHER = "other:"
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Column:
     required: bool = False
     stands_for: str = ""
     limits: tuple[float, float] = (-1e100, 1e100)
+    needs_unit: bool = False  # where two units are both usual
+    known_by_key: bool = True
     alias_units: Mapping[str, str] = field(default_factory=dict, hash=False)
 
     @property
@@ -38,7 +41,7 @@ class Column:
 
     @cached_property
     def _names(self) -> dict[str, str]:
-        bare = self.key.removesuffix(f"_{self.unit}")
+        bare = self.key.removesuffix(f"_{self.unit}") if self.known_by_key else self.label
         names = dict.fromkeys((bare, self.label, *self.aliases), "") | dict(self.alias_units)
         return {"".join(words(name)): unit for name, unit in names.items()}
 
@@ -64,6 +67,11 @@ class Column:
 
 
 _OWN_UNITS = {unit.lower(): unit for unit in ("mgon", "arcsec", "mGal", "s", "sec", "min", "h", "d", "days")}
+
+
+def other_column(heading: str) -> Column:
+    """A column that is kept as it is, in case a setting names it later."""
+    return Column(OTHER + heading[:100], heading[:100], "any")
 
 
 @dataclass(frozen=True)

@@ -81,6 +81,15 @@ DEVIATION = Column(
 WEIGHT = Column("weight", "Weight", limits=(1e-100, 1e100))
 TIME = Column("time", "Time", "time", aliases=("t", "timestamp", "date time", "epoch"))
 DATE = Column("date", "Date", "time")
+HEIGHT_DIFFERENCE = Column(
+    "height_difference_m",
+    "Height difference",
+    unit="m",
+    aliases=("dh", "delta h", "Δh", "difference", "height diff"),
+    required=True,
+    limits=(-9000, 9000),
+)
+GROUP = Column("group", "Group", "name", aliases=("day", "observer", "instrument", "session", "series"))
 EXCLUDED = Column("excluded", "Excluded", "flag", aliases=("exclude", "rejected", "cancelled"))
 
 LINE_COLUMNS = (
@@ -96,12 +105,25 @@ LINE_COLUMNS = (
     HUMIDITY,
     EXCLUDED,
 )
-SERIES_COLUMNS = (VALUE, TIME, DATE, DEVIATION, WEIGHT, EXCLUDED)
+SERIES_COLUMNS = (VALUE, TIME, DATE, DEVIATION, WEIGHT, GROUP, EXCLUDED)
+LEVELLING_COLUMNS = (
+    FROM_MARK,
+    TO_MARK,
+    HEIGHT_DIFFERENCE,
+    Column("length_km", "Length", unit="km", aliases=("distance", "dist"), limits=(1e-5, 1e4), needs_unit=True),
+    Column("setups", "Set-ups", aliases=("stations",), limits=(1, 1e5)),
+    Column(
+        "sd_mm", "Standard deviation", unit="mm", aliases=("std", "sigma", "stdev"), limits=(1e-6, 1e4), needs_unit=True
+    ),
+    GROUP,
+    EXCLUDED,
+)
 
 _KINDS = {
     DISTANCE.key: "slope_distance",
     HORIZONTAL_DISTANCE.key: "horizontal_distance",
     DIRECTION.key: "direction",
+    HEIGHT_DIFFERENCE.key: "height_difference",
     VALUE.key: "value",
 }
 
@@ -109,7 +131,7 @@ _KINDS = {
 def describe_file(content: bytes, name: str, options: ReadOptions | None = None) -> dict[str, Any]:
     """Every measured quantity in a file, as recorded, in metres and radians."""
     refusals = []
-    for columns in (LINE_COLUMNS, SERIES_COLUMNS):
+    for columns in (LEVELLING_COLUMNS, LINE_COLUMNS, SERIES_COLUMNS):
         try:
             table = read_table(content, name, columns, options)
         except InputError as error:
@@ -124,4 +146,4 @@ def describe_file(content: bytes, name: str, options: ReadOptions | None = None)
         ]
         return {"format": table.format, "observations": observations, "warnings": table.notes}
     # The kind of table that was read furthest is the one that was meant.
-    raise max(refusals, key=lambda error: (bool(error.column), error.row or 0))
+    raise max(refusals, key=lambda error: (bool(error.column), error.row or 0, error is refusals[1]))

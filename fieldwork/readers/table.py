@@ -127,7 +127,7 @@ def _body(header: _Header, found: list[Found]) -> list[NumberedRow]:
     """The cells of the found columns, for each row below the header that is not empty."""
     headings = [tidy(cell) for cell in header.cells]
     width = max(index for index, cell in enumerate(headings) if cell != "") + 1
-    needed = max((f.index for f in found if f.column.kind not in ("flag", "text")), default=0) + 1
+    needed = max((f.index for f in found if f.column.kind not in ("flag", "text", "any")), default=0) + 1
     body: list[NumberedRow] = []
     for number, raw in islice(header.grid.rows(), header.row, None):
         cells = [tidy(cell) for cell in raw]
@@ -149,7 +149,7 @@ def _with_units(found: list[Found], cells: Sequence[Any]) -> list[Found] | None:
     """The columns with the units of this row, if it is a row of units."""
     updated = []
     for this, cell in zip(found, cells, strict=True):
-        if this.column.kind not in ("name", "text", "flag") and str(cell).strip("-[]() "):
+        if this.column.kind not in ("name", "text", "flag", "any") and str(cell).strip("-[]() "):
             unit = this.column.unit_from(str(cell))
             if not unit or this.unit not in ("", unit):
                 return None

@@ -33,12 +33,20 @@ class InstrumentModel(AffectsInstruments, Owned):
     name = models.CharField(max_length=100)
     kind = models.CharField(max_length=20, choices=Kind, default=Kind.TOTAL_STATION)
 
-    sigma_mm = optional_number("precision, constant part (mm)", 0, 1000, "One standard deviation, from the data sheet.")
+    sigma_mm = optional_number(
+        "precision, constant part (mm)",
+        0,
+        1000,
+        "One standard deviation, from the data sheet. For a level: of one kilometre.",
+    )
     sigma_ppm = optional_number("precision, part per distance (ppm)", 0, 1000)
     tolerance_mm = optional_number(
         "tolerance, constant part (mm)", 0, 1000, "The largest correction that you accept. The two parts add up."
     )
     tolerance_ppm = optional_number("tolerance, part per distance (ppm)", 0, 1000)
+    tolerance = optional_number(
+        "tolerance of a comparison", 1e-12, 1e12, "For a thermometer, a barometer or the like, in its own unit."
+    )
     range_min_m = optional_number("working range from (m)", 0, 1e5, "Left empty, the lines measured set the range.")
     range_max_m = optional_number("working range to (m)", 0, 1e5)
     wavelength_um = optional_number("carrier wavelength (µm)", 0.3, 1.7, "For example 0.658.")

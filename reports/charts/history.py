@@ -17,12 +17,12 @@ _MARKED_EVENTS = (Event.Kind.REPAIR, Event.Kind.ADJUSTMENT, Event.Kind.DAMAGE)
 
 def history_charts(instrument: Instrument, estimates: Sequence[Any], events: Sequence[Event]) -> list[Chart]:
     """One chart a parameter, with a trace for each accessory: a constant belongs to the pair."""
-    grouped: dict[tuple[str, str], dict[Any, list[Any]]] = defaultdict(lambda: defaultdict(list))
+    grouped: dict[tuple[str, ...], dict[Any, list[Any]]] = defaultdict(lambda: defaultdict(list))
     for estimate in estimates:
-        grouped[estimate.name, estimate.unit][estimate.accessory].append(estimate)
+        grouped[estimate.name, estimate.label, estimate.unit][estimate.accessory].append(estimate)
     marked = [event for event in events if event.kind in _MARKED_EVENTS]
     limits = {"additive_constant": instrument.model.tolerance_mm, "scale": instrument.model.tolerance_ppm}
-    return [_chart(by_accessory, limits.get(name), marked) for (name, _), by_accessory in grouped.items()]
+    return [_chart(by_accessory, limits.get(name), marked) for (name, *_), by_accessory in grouped.items()]
 
 
 def _chart(by_accessory: dict[Any, list[Any]], limit: float | None, events: Sequence[Event]) -> Chart:
@@ -53,7 +53,7 @@ def _chart(by_accessory: dict[Any, list[Any]], limit: float | None, events: Sequ
         traces,
         note + " Dashes show this part of the tolerance." * bool(limit),
         xaxis=xaxis,
-        yaxis={"title": {"text": label(f"Correction ({latest.unit})")}},
+        yaxis={"title": {"text": label(f"Correction ({latest.unit})" if latest.unit else "Correction")}},
         shapes=shapes,
         annotations=annotations,
         showlegend=True,

@@ -64,7 +64,7 @@ def test_a_detectable_blunder_shifts_w_by_the_noncentrality():
 def test_two_blunders_are_found_one_after_the_other():
     sample = np.random.default_rng(5).normal(size=30)
     sample[[4, 17]] += [25, -8]
-    assert snoop(mean_of(sample)).suspects == (4, 17)
+    assert snoop(mean_of(sample)).suspects == [4, 17]
 
 
 def test_the_w_test_is_used_only_when_the_stated_precision_holds():

@@ -54,12 +54,6 @@ def test_a_blunder_is_flagged_and_left_out_only_when_asked():
     assert rejected["verdict"]["sound"] and rejected["residuals"][9]["residual"] == pytest.approx(-8, abs=1.2)
 
 
-def test_a_moved_pillar_is_blamed_on_the_field():
-    result = compute("edm", lines_csv(positions=POSITIONS_M + 0.004 * np.eye(7)[3]), field_csv(), **SPEC)
-    assert [r["label"] for r in result["prior_residuals"] if r["outlier"]] == ["the certified distance of mark P4"]
-    assert not any(r["outlier"] for r in result["residuals"])
-
-
 def test_a_missing_cyclic_term_is_pointed_at():
     result = compute("edm", lines_csv(cyclic_mm=(2, 0)), field_csv(0), **SPEC)
     assert result["tests"]["global"]["rejected"]

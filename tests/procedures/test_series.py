@@ -4,14 +4,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from fieldwork.readers.errors import InputError
-from tests.support import compute, values
+from tests.support import compute, table, values
 
 VALJEVO = [9.0, 9.6, 11.1, 10.9, 11.9, 12.8]
 BOR = [37.0, 38.3, 38.8, 39.2, 39.6, 40.0, 41.6]
-
-
-def table(**columns):
-    return "\n".join([",".join(columns), *(",".join(map(str, row)) for row in zip(*columns.values(), strict=True))])
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,8 @@
 """The model of a baseline: absolute, relative and self-calibration differ only in what is known of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -9,45 +10,32 @@ from scipy.linalg import block_diag
 from calibration.adjustment.covariance import Array, Covariance
 from calibration.adjustment.errors import NotEstimableError
 from calibration.adjustment.model import Model
+from calibration.adjustment.monte_carlo import Draw
 from calibration.adjustment.solve import adjust
+from calibration.adjustment.uncertainty import Budget
 from fieldwork.readers.errors import InputError
 
 from ..declaration import Parameter
-from ..evaluation import Problem
+from ..fitting.known import Known
+from ..fitting.problem import Fit, Problem, unknown
+from ..fitting.simulation import linear_simulator
 from ..formatting import listing
 from .layout import gross_misfit_m
 from .settings import CONSTANT, SCALE
-from .survey import Survey
+from .survey import Survey, correction_terms
 from .weights import weighting
 
 # A term known this many times worse than one line is not determined in any useful sense.
 _HOPELESS = 100
 _REFERENCE_CONSTANT = "reference constant"
-
-
-@dataclass(frozen=True)
-class Known:
-    """The marks whose distances are given. Unless `weighted`, they are held fixed."""
-
-    marks: list[str]
-    distances_m: Array
-    covariance_m2: Array = field(default_factory=lambda: np.zeros((1, 1)))
-    weighted: bool = False
-
-    @classmethod
-    def origin(cls, survey: Survey) -> "Known":
-        return cls(survey.order[:1], np.zeros(1))
-
-
-def unknown(mark: str) -> str:
-    return f"mark {mark}"
+INHOMOGENEOUS, PRIOR_FACTOR = "inhomBLE", "prior_factor"
 
 
 def build_problem(
     survey: Survey, parameters: Sequence[Parameter], known: Known, reference: Survey | None = None
 ) -> Problem:
     """`reference` is a better instrument's survey, adjusted together with this one."""
-    surveys = [survey, reference] if reference else [survey]
+    surveys, settings = [survey, reference] if reference else [survey], survey.settings
     marks = list(dict.fromkeys(mark for one in surveys for mark in one.order))
     incidence = np.vstack([one.incidence(marks) for one in surveys])
     observed = np.concatenate([one.length_m for one in surveys])
@@ -58,34 +46,58 @@ def build_problem(
         terms = block_diag(own, reference.terms([CONSTANT])) if reference else own
         return np.hstack([incidence, -terms])
 
-    ideal_m = _ideal_lengths_m(surveys, incidence, observed)
-    covariance = Covariance(np.concatenate([one.variances_m2 for one in surveys]))
+    _refuse_gross_misfit(surveys, incidence, observed)
+    ideal_m = known.ideal_observations(marks, incidence, observed)
+    covariance = Covariance(*(one.variances_m2 for one in surveys))
     model = Model(design(observed), observed, covariance, names, ideal_design=design(ideal_m))
-    prior_m2 = known.covariance_m2 if known.weighted else np.zeros((len(known.marks),) * 2)
-    model = model.with_prior([unknown(mark) for mark in known.marks], known.distances_m, prior_m2)
-    _refuse_undetermined(model, parameters, survey)
-    loose = [mark for mark, variance in zip(known.marks, np.diag(prior_m2), strict=True) if variance > 0]
-    prior_count = len(model.observed) - len(observed)
-    if prior_count == len(loose):
-        prior_labels = [f"the certified distance of mark {mark}" for mark in loose]
-    else:
-        prior_labels = [f"combination {i + 1} of the certified distances" for i in range(prior_count)]
-    method = weighting(survey.settings)
+    estimator, method = settings.get("estimator", INHOMOGENEOUS), weighting(settings)
+    model, prior_labels = known.added_to(model, "distance", factor=PRIOR_FACTOR * (estimator != INHOMOGENEOUS))
+    if estimator == "homBLE":
+        assert model.ideal_design is not None
+        # So weak a weight determines nothing, and must not make the factor count as estimable.
+        ideal = np.pad(model.ideal_design, ((0, 1), (0, 0)))
+        model = model.with_observations(model.picking([PRIOR_FACTOR]), -np.ones(1), np.ones(1))
+        model = replace(model, ideal_design=ideal)
+        prior_labels.append("the factor of the certified distances, drawn towards zero")
+    parts = {"sigma_mm": np.full(len(survey.length_m), 1e-6), "sigma_ppm": (survey.length_m * 1e-6) ** 2}
     return Problem(
         model,
-        survey.describe() + (reference.describe("reference line") if reference else []),
+        survey.describe() + (reference.describe("the reference survey") if reference else []),
         parameters,
         unit="mm",
         factor=1e3,
         prior_labels=prior_labels,
-        weights_known=method != "equal",
-        precision_given=method == "specification" or survey.settings["weights"] == "budget",
-        advice="Look at any suspect line first; then at the weather setting, a missing term, or a moved pillar.",
+        weights_known=method not in ("equal", "estimate"),
+        precision_given=method == "specification" or settings["weights"] == "budget",
+        advice="Look at any suspect line first; then at the weather setting, and for a missing term.",
+        movable=known.movable(model, len(observed)),
+        variance_parts=parts if method == "estimate" else {},
+        limits={CONSTANT.name: settings["sigma_mm"], SCALE.name: settings["sigma_ppm"]},
+        simulator=partial(_simulator, survey),
     )
 
 
-def _ideal_lengths_m(surveys: list[Survey], incidence: Array, observed: Array) -> Array:
-    """Lengths that some positions of the marks give exactly. A gross misfit means a wrong name or order."""
+def _simulator(survey: Survey, fit: Fit, budget: Budget) -> Draw:
+    """The scale and cyclic columns are made of the readings, so they change with every trial."""
+    parameters, kept = fit.problem.parameters, fit.kept[: len(survey.length_m)]
+    per_metre, own = 2 * np.pi / (survey.settings["unit_length_m"] or np.inf), int(kept.sum())
+    # Single precision is ample for a phase within one turn, and its sines are many times faster.
+    phases = (survey.lines.measured_m[kept, None] * per_metre % (2 * np.pi)).astype(np.float32)
+    before = np.moveaxis(correction_terms(parameters, np.zeros(phases.shape, np.float32), phases), -1, 0)
+
+    def design_change(errors_m: Array) -> np.ndarray:
+        moved_m = errors_m[:own].astype(np.float32)
+        change = np.zeros((len(parameters), *errors_m.shape), np.float32)
+        change[:, :own] = before - np.moveaxis(
+            correction_terms(parameters, moved_m, phases + moved_m * per_metre), -1, 0
+        )
+        return change
+
+    return linear_simulator(fit, budget, design_change)
+
+
+def _refuse_gross_misfit(surveys: list[Survey], incidence: Array, observed: Array) -> None:
+    """It means a wrong name or order, which no test should be left to find."""
     ideal_m = incidence @ np.linalg.lstsq(incidence, observed, rcond=None)[0]
     worst = int(np.abs(ideal_m - observed).argmax())
     if abs(ideal_m[worst] - observed[worst]) > gross_misfit_m(observed[worst]):
@@ -96,14 +108,20 @@ def _ideal_lengths_m(surveys: list[Survey], incidence: Array, observed: Array) -
             f"{observed[worst]:.4f} m for {owner.lines.name(index)} does not fit the other lines, with the marks "
             f"in the order {', '.join(owner.order)}. Check the names of the marks, their order and the distance.",
         )
-    return ideal_m
 
 
-def _refuse_undetermined(model: Model, parameters: Sequence[Parameter], survey: Survey) -> None:
+def refuse_undetermined(problem: Problem, survey: Survey) -> None:
+    parameters = problem.parameters
     try:
-        solution = adjust(model)
+        solution = adjust(problem.model)
     except NotEstimableError as error:
         lost = [parameter for parameter in parameters if parameter.name in error.names]
+        if PRIOR_FACTOR in error.names:
+            raise InputError(
+                "A homogeneous estimator frees the scale of the field, so it cannot also find the instrument's "
+                "scale, and it needs two known marks. Leave scale out of the terms, or use the default estimator.",
+                setting="estimator",
+            ) from error
         if not lost:
             raise InputError(f"No line ties {listing(error.names)} to a known mark. Measure one.") from error
     else:

@@ -1,18 +1,15 @@
 """What a calibration takes as known of the field, and how uncertain that is."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from calibration.adjustment.uncertainty import Propagation, Source
 from fieldwork.readers.errors import InputError, quote
 from fieldwork.readers.field import FieldValues
 
 from ..declaration import Inputs
-from ..evaluation import Fit
+from ..fitting.known import Known
 from ..formatting import listing
-from .design import Known, unknown
 from .survey import Survey
 from .weights import weighting
 
@@ -44,7 +41,7 @@ def kind_of_calibration(inputs: Inputs) -> str:
 
 def known_marks(kind: str, survey: Survey, field: FieldValues | None) -> Known:
     if kind in ("self", "joint") or not field:
-        return Known.origin(survey)
+        return Known.origin(survey.order[0])
     used = [i for i, mark in enumerate(field.marks) if mark.distance_m is not None and mark.name in survey.order]
     marks = [field.marks[i].name for i in used]
     lacking = [mark for mark in survey.order if mark not in marks]
@@ -77,8 +74,8 @@ def common_scale_sd_ppm(inputs: Inputs, known: Known, warnings: list[str]) -> fl
             return stated_ppm
     # It cannot be larger than any one mark's whole deviation allows.
     variances_m2 = np.diag(known.covariance_m2)
-    origin = int(variances_m2.argmin()) if variances_m2.min() == 0 else int(np.abs(known.distances_m).argmin())
-    spans_m = np.abs(known.distances_m - known.distances_m[origin])
+    origin = int(variances_m2.argmin()) if variances_m2.min() == 0 else int(np.abs(known.values_m).argmin())
+    spans_m = np.abs(known.values_m - known.values_m[origin])
     if not spans_m.any():
         return 0.0
     bound_ppm = float((np.sqrt(variances_m2[spans_m > 0]) / spans_m[spans_m > 0]).min() * 1e6)
@@ -88,16 +85,3 @@ def common_scale_sd_ppm(inputs: Inputs, known: Known, warnings: list[str]) -> fl
             f"that its deviations allow, {bound_ppm:.2f} ppm, is in the stated uncertainty."
         )
     return bound_ppm
-
-
-def field_sources(
-    fit: Fit, propagation: Propagation, known: Known, scale_sd_ppm: float, dof: float | None
-) -> list[Source]:
-    names = [unknown(mark) for mark in known.marks]
-    # A weighted field is scaled up with the rest of a poor fit, but a good fit does not improve it.
-    covariance_m2 = known.covariance_m2 * (max(1.0, fit.sigma**2) if known.weighted else 1.0)
-    scale_m = known.distances_m * scale_sd_ppm * 1e-6
-    return [
-        propagation.known_values("Certified distances", names, covariance_m2, dof or math.inf),
-        propagation.known_values("Common scale of the field", names, np.outer(scale_m, scale_m)),
-    ]

@@ -8,10 +8,11 @@ import numpy as np
 from calibration.adjustment.covariance import Array
 from fieldwork.readers import observations as columns
 from fieldwork.readers.columns import Column
-from fieldwork.readers.errors import InputError, quote
+from fieldwork.readers.errors import InputError
 from fieldwork.readers.table import Row
 
 from ..declaration import Inputs
+from ..marks import mark_pairs
 from ..settings import Settings
 from .atmosphere import Weather, correction_model
 
@@ -42,8 +43,13 @@ class Lines:
     def marks(self) -> list[str]:
         return list(dict.fromkeys(mark for pair in self.ends for mark in pair))
 
+    def file(self, index: int) -> str:
+        """Empty where there is only one."""
+        several = self.readings[0][0].get("file") != self.readings[-1][0].get("file")
+        return self.readings[index][0]["file"] if several else ""
+
     def name(self, index: int) -> str:
-        return "–".join(self.ends[index])
+        return "–".join(self.ends[index]) + f" of {self.file(index)}" * bool(self.file(index))
 
 
 def distance_of(reading: Row) -> float:
@@ -73,7 +79,7 @@ def collect_lines(inputs: Inputs, warnings: list[str]) -> Lines:
         column = columns.INSTRUMENT_HEIGHT if heights[0] is None else columns.TARGET_HEIGHT
         raise InputError.at(readings[0][0], column.label, "Give both heights of a set-up, or neither.")
     return Lines(
-        ends=list(grouped),
+        ends=[(start, end) for _, start, end in grouped],
         readings=readings,
         measured_m=means(distances_m),
         corrected_m=means(corrected_m),
@@ -87,23 +93,15 @@ def collect_lines(inputs: Inputs, warnings: list[str]) -> Lines:
     )
 
 
-def _group(inputs: Inputs) -> dict[tuple[str, str], list[Row]]:
-    spelling = {mark.name.casefold(): mark.name for mark in inputs.field.marks} if inputs.field else {}
-    grouped: dict[tuple[str, str], list[Row]] = {}
-    for reading in inputs.used_rows:
-        if "from_mark" not in reading or "to_mark" not in reading or not reading.keys() & _DISTANCE_KEYS:
-            raise InputError.at(reading, "", "A reading needs its two marks and a distance. Fill them in.")
-        start, end = (spelling.setdefault(reading[k].casefold(), reading[k]) for k in ("from_mark", "to_mark"))
-        if start == end:
-            raise InputError.at(reading, "To", f"The line starts and ends at {quote(start)}. Correct one mark.")
-        line = grouped.setdefault((start, end), [])
+def _group(inputs: Inputs) -> dict[tuple[str, str, str], list[Row]]:
+    """Another file is another set-up, so its readings of a line are an observation of their own."""
+    grouped: dict[tuple[str, str, str], list[Row]] = {}
+    for reading, (start, end) in zip(inputs.used_rows, mark_pairs(inputs), strict=True):
+        line = grouped.setdefault((reading.get("file", ""), start, end), [])
         if line and (columns.DISTANCE.key in line[0]) != (columns.DISTANCE.key in reading):
             raise InputError.at(reading, "", "This line has both slope and horizontal distances. Keep to one kind.")
         line.append(reading)
     return grouped
-
-
-_DISTANCE_KEYS = {columns.DISTANCE.key, columns.HORIZONTAL_DISTANCE.key}
 
 
 def _filled(readings: Sequence[Sequence[Row]], column: Column) -> Array | None:

@@ -1,22 +1,12 @@
-"""What every adjusted baseline reports: its marks, its lines and their weights."""
+"""What every adjusted baseline reports: its lines and their weights."""
 
 import numpy as np
 
-from calibration.adjustment.hypotheses import candidate_test
-from calibration.adjustment.uncertainty import Budget, Propagation, Source
-
-from ..evaluation import Fit, residual_series
-from ..result import Result, stated
-from .design import unknown
+from ..fitting import Fit, residual_series
+from ..result import Result
 from .settings import CONSTANT, CONVENTION, SCALE, TERM_LABELS, TERMS
 from .survey import Survey
 from .weights import weighting
-
-
-def measurement_sources(fit: Fit, propagation: Propagation, effects_m: dict[str, np.ndarray]) -> list[Source]:
-    """The scatter, and errors that all lines share. `effects_m` has a value for each line."""
-    shared = (propagation.systematic(name, effect[fit.kept_measurements]) for name, effect in effects_m.items())
-    return [propagation.scatter("Scatter of the lines", scaled=fit.scaled), *shared]
 
 
 def report_survey(survey: Survey, fit: Fit, result: Result) -> None:
@@ -32,7 +22,6 @@ def report_survey(survey: Survey, fit: Fit, result: Result) -> None:
     for group in dict.fromkeys(parameter.group for parameter in fit.problem.parameters if parameter.group):
         amplitude_mm = np.hypot(*(result.parameters[parameter.name]["value"] for parameter in TERMS[group]))
         result.add_quantity(f"{group}_amplitude", f"{TERM_LABELS[group]}, amplitude", amplitude_mm, "mm", decimals=2)
-    _hint_at_cyclic_error(survey, fit, result)
     result.add_plot(
         "Residuals against distance",
         "Distance (m)",
@@ -62,32 +51,11 @@ def report_survey(survey: Survey, fit: Fit, result: Result) -> None:
             strict=True,
         ),
     )
-    if weighting(settings) != "equal":
+    if weighting(settings) not in ("equal", "estimate"):
         parts_mm = np.column_stack([*survey.budget_m.values(), np.sqrt(survey.variances_m2)]) * 1e3
         result.add_table(
             "Precision of each line, by source (mm)",
             [("Line", None), *((name, 2) for name in survey.budget_m), ("Together", 2)],
             ([lines.name(i), *row] for i, row in enumerate(parts_mm)),
             note=f"From the {weighting(settings)}. These standard deviations give the weights.",
-        )
-
-
-def report_marks(marks: list[str], fit: Fit, budget: Budget, result: Result) -> None:
-    names = [unknown(mark) for mark in marks]
-    for mark, value, std, uncertainty, dof in zip(
-        marks, fit.solution.values(names), fit.deviations(names), *budget.combine(np.eye(len(marks))), strict=True
-    ):
-        result.marks[mark] = {"distance": {"value": value, "std": std, **stated(uncertainty, dof), "unit": "m"}}
-
-
-def _hint_at_cyclic_error(survey: Survey, fit: Fit, result: Result) -> None:
-    if not survey.settings["unit_length_m"] or TERMS["cyclic_1"][0] in fit.problem.parameters:
-        return
-    columns = np.zeros((len(fit.kept), 2))
-    columns[: len(survey.length_m)] = survey.terms(TERMS["cyclic_1"])
-    # Nobody asked this question, so it is held to the stricter level that blunders are.
-    outcome = candidate_test(fit.solution, columns[fit.kept], fit.settings["alpha0"])
-    if outcome and outcome.rejected:
-        result.warnings.append(
-            "The residuals follow the phase of the unit length. Compute again with the first-order cyclic error."
         )

@@ -95,6 +95,7 @@ WEIGHT_SETTINGS = (
         choices={
             "specification": "From the specification: σ² = mm² + (ppm·L)²",
             "budget": "From an uncertainty budget",
+            "estimate": "Estimated from the residuals: both mm and ppm",
             "equal": "Equal, precision unknown",
         },
         section=WEIGHTS,

@@ -70,10 +70,11 @@ class Survey:
         }
         return {name: ppm * self.length_m * 1e-6 for name, ppm in effects_ppm.items()}
 
-    def describe(self, prefix: str = "line") -> list[dict[str, Any]]:
+    def describe(self, group: str = "") -> list[dict[str, Any]]:
         return [
             {
-                "label": f"{prefix} {self.lines.name(i)}",
+                "label": f"line {self.lines.name(i)}" + f" of {group}" * bool(group),
+                "group": group or self.lines.file(i) or "these readings",
                 "from": start,
                 "to": end,
                 "readings": len(self.lines.readings[i]),
@@ -85,17 +86,18 @@ class Survey:
         ]
 
 
-def correction_terms(parameters: Sequence[Parameter], length_m: Array, phases: Array | None) -> Array:
+def correction_terms(parameters: Sequence[Parameter], length_m: np.ndarray, phases: np.ndarray | None) -> np.ndarray:
+    """What one unit of each parameter (the last axis) adds to distances of these lengths and phases."""
     columns = []
     for parameter in parameters:
         if parameter in (CONSTANT, SCALE):
-            columns.append(length_m if parameter == SCALE else np.ones(len(length_m)))
+            columns.append(length_m if parameter == SCALE else np.ones_like(length_m))
         elif phases is None:
             raise InputError("Cyclic terms need the instrument's unit length.", setting="unit_length_m")
         else:
             _, wave, order = parameter.name.split("_")
             columns.append({"sin": np.sin, "cos": np.cos}[wave](int(order) * phases))
-    return np.array(columns).reshape(len(parameters), len(length_m)).T
+    return np.moveaxis(np.array(columns).reshape(len(parameters), *length_m.shape), 0, -1)
 
 
 def prepare_survey(inputs: Inputs, warnings: list[str], *, surveys_field: bool = False) -> Survey:

@@ -26,7 +26,7 @@ def line_budget_m(lines: Lines, reduction: Reduction, settings: Settings) -> dic
     """Each source's standard deviation in each line. They add as squares."""
     length_m, each = reduction.length_m, np.ones(len(reduction.length_m))
     method = weighting(settings)
-    if method == "equal":
+    if method in ("equal", "estimate"):
         return {"Equal weight": each * _NOMINAL_SIGMA_M}
     if method != "budget":
         if not (settings["sigma_mm"] or settings["sigma_ppm"]):

@@ -9,9 +9,9 @@ from calibration.adjustment.solve import adjust
 from fieldwork.readers.errors import InputError
 
 from ..declaration import Parameter
-from ..evaluation import Problem
+from ..fitting import Problem
 from ..settings import Settings
-from .readings import Readings
+from .readings import Readings, describe_rows, rounding_sd
 
 HIGHEST_DEGREE = 3
 LEVEL = "value"
@@ -40,18 +40,15 @@ def drift_problem(readings: Readings, settings: Settings) -> Problem:
             "Choose a lower degree, or take more readings.",
             setting="drift_degree",
         )
-    several_files = len({row.get("file") for row in readings.rows}) > 1
-    observations = [
-        {"label": f"row {row.get('row', i)}" + f" of {row.get('file')}" * several_files, "time": t, "value": value}
-        for i, (row, t, value) in enumerate(zip(readings.rows, readings.times, readings.values, strict=True), 1)
-    ]
+    described = zip(describe_rows(readings.rows), readings.times, readings.values, strict=True)
+    observations = [about | {"time": time, "value": value} for about, time, value in described]
     return Problem(
         _model(readings, settings, degree),
         observations,
         drift_parameters(degree, readings.unit, readings.time_unit),
         unit=readings.unit,
         weights_known=readings.sigma is not None,
-        smallest_sigma0=readings.step / np.sqrt(12 * readings.cofactors.max()) / (readings.sigma or 1),
+        smallest_sigma0=rounding_sd(readings.values) / np.sqrt(readings.cofactors.max()) / (readings.sigma or 1),
         advice="Look for a suspect reading or a drift, then doubt the stated precision.",
     )
 

@@ -27,14 +27,6 @@ class Readings:
     unit: str
     time_unit: str
 
-    @property
-    def step(self) -> float:
-        """The last decimal place in which the readings differ from round numbers."""
-        for decimals in range(13):
-            if np.allclose(self.values, self.values.round(decimals), rtol=1e-14, atol=0):
-                return 10.0**-decimals
-        return 0.0
-
 
 def collect_readings(inputs: Inputs) -> Readings:
     rows, settings = inputs.used_rows, inputs.settings
@@ -53,6 +45,27 @@ def collect_readings(inputs: Inputs) -> Readings:
         cofactors = (deviations / sigma) ** 2
     times, time_unit = _times(inputs)
     return Readings(rows, values, cofactors, sigma, times, settings["unit"] or unit, time_unit)
+
+
+def rounding_sd(values: Array) -> float:
+    """The deviation that rounding to their last decimal place gives these readings."""
+    for decimals in range(13):
+        if np.allclose(values, values.round(decimals), rtol=1e-14, atol=0):
+            return 10.0**-decimals / 12**0.5
+    return 0.0
+
+
+def describe_rows(rows: list[Row]) -> list[dict[str, Any]]:
+    """A label and a group for each. Without a column of groups, each file is one."""
+    several_files = len({row.get("file") for row in rows}) > 1
+    groups = column(rows, "group", "Group")
+    return [
+        {
+            "label": f"row {row.get('row', index + 1)}" + f" of {row.get('file')}" * several_files,
+            "group": row.get("file", "") * several_files if groups is None else str(groups[index]),
+        }
+        for index, row in enumerate(rows)
+    ]
 
 
 def column(rows: list[Row], key: str, label: str) -> Array | None:

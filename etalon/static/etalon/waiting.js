@@ -6,6 +6,7 @@ async function follow() {
   try {
     const run = await (await fetch(waiting.dataset.stateUrl)).json();
     if (run.finished) return location.reload();
+    if (run.progress) waiting.querySelector("progress").value = run.progress;
     for (const part of waiting.querySelectorAll("[data-when]")) {
       part.hidden = part.dataset.when !== run.state || Date.now() - since < Number(part.dataset.after || 0);
     }

@@ -1,0 +1,115 @@
+"""Tests of samples and of their summaries, which need no adjustment."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from . import distributions
+from .covariance import Array
+from .hypotheses import Outcome, f_outcome, ratio, t_outcome
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`deviation` is that of unit weight; `weight` is the sum of the readings' weights."""
+
+    mean: float
+    deviation: float
+    dof: int
+    weight: float
+
+    @classmethod
+    def of(cls, values: Array, weights: Array) -> "Sample":
+        mean, dof = float(np.average(values, weights=weights)), len(values) - 1
+        square_sum = float(weights @ (values - mean) ** 2) if np.ptp(values) else 0.0
+        return cls(mean, math.sqrt(square_sum / dof) if dof else 0.0, dof, float(weights.sum()))
+
+
+def precision_test(deviation: float, dof: float, specified: float, alpha: float = 0.05) -> Outcome:
+    """Is the precision worse than specified? One-sided."""
+    tau, critical = deviation / specified, math.sqrt(distributions.chi2_quantile(1 - alpha, dof) / dof)
+    return Outcome("τ", tau, (dof,), critical, distributions.chi2_tails(tau**2 * dof, dof)[1], alpha)
+
+
+def two_precisions(
+    first: tuple[float, float], second: tuple[float, float], alpha: float = 0.05, worse: str = ""
+) -> Outcome:
+    """Each is (deviation, dof). Two-sided, unless `worse` named the first or the second beforehand."""
+    if worse == "second":
+        first, second = second, first
+    statistic = ratio(first[0] ** 2, second[0] ** 2) if first[0] or second[0] else 1.0
+    one_sided = f_outcome(statistic, first[1], second[1], alpha if worse else alpha / 2)
+    if worse:
+        return one_sided
+    lower = distributions.f_quantile(alpha / 2, first[1], second[1])
+    p_value = 2 * min(one_sided.p_value, 1 - one_sided.p_value)
+    return Outcome("F", statistic, one_sided.dof, one_sided.critical, p_value, alpha, lower)
+
+
+def two_means(first: Sample, second: Sample, alpha: float = 0.05, *, pooled: bool) -> Outcome:
+    """Student's test if the precisions may be `pooled`, else Welch's."""
+    dof: float = first.dof + second.dof
+    if pooled:
+        variance = (first.dof * first.deviation**2 + second.dof * second.deviation**2) / dof
+        of_difference = variance * (1 / first.weight + 1 / second.weight)
+    else:
+        parts = [sample.deviation**2 / sample.weight for sample in (first, second)]
+        of_difference = sum(parts)
+        dof = of_difference**2 / (parts[0] ** 2 / first.dof + parts[1] ** 2 / second.dof)
+    return t_outcome(first.mean - second.mean, math.sqrt(of_difference), dof, alpha)
+
+
+def analysis_of_variance(samples: Sequence[Sample], alpha: float = 0.05) -> tuple[Outcome, float, float]:
+    """One-way. Also gives the deviation within the groups, and the one between their true means."""
+    weights, means = np.array([s.weight for s in samples]), np.array([s.mean for s in samples])
+    within_dof, between_dof = sum(sample.dof for sample in samples), len(samples) - 1
+    within = sum(sample.dof * sample.deviation**2 for sample in samples) / within_dof
+    between = float(weights @ (means - np.average(means, weights=weights)) ** 2) / between_dof if np.ptp(means) else 0.0
+    typical_weight = (weights.sum() - weights @ weights / weights.sum()) / between_dof
+    outcome = f_outcome(ratio(between, within), between_dof, within_dof, alpha)
+    return outcome, math.sqrt(within), math.sqrt(max(between - within, 0) / typical_weight)
+
+
+def normality_test(values: Array, alpha: float = 0.05) -> Outcome:
+    """Shapiro–Wilk, for 3 to 5,000 values. It has a p-value but no tabulated limit."""
+    from scipy.stats import shapiro
+
+    statistic, p_value = shapiro((values - values.mean()) / values.std())
+    return Outcome("W", float(statistic), (), math.nan, float(p_value), alpha)
+
+
+def runs_test(values: Array, alpha: float = 0.05) -> Outcome | None:
+    """Runs above and below the median, against their exact distribution. None with fewer than two on a side."""
+    signs = np.sign(values - np.median(values))
+    signs = signs[signs != 0]
+    above, below = int((signs > 0).sum()), int((signs < 0).sum())
+    if min(above, below) < 2:
+        return None
+
+    def ways(items: int, runs: np.ndarray) -> np.ndarray:
+        """The logarithm of the ways to cut the items into so many runs."""
+        return special.gammaln(items) - special.gammaln(runs) - special.gammaln(np.maximum(items - runs + 1, 0))
+
+    counts = np.arange(2, above + below + 1)
+    fewer, more = counts // 2, (counts + 1) // 2
+    logs = np.logaddexp(ways(above, more) + ways(below, fewer), ways(above, fewer) + ways(below, more))
+    chances = special.softmax(logs)
+    at_most, at_least = np.cumsum(chances), np.cumsum(chances[::-1])[::-1]
+    found, usual = int((np.diff(signs) != 0).sum()) + 1, counts[np.minimum(at_most, at_least) >= alpha / 2]
+    p_value = min(1.0, 2 * min(at_most[found - 2], at_least[found - 2]))
+    return Outcome("runs", found, (), float(usual[-1]), p_value, alpha, float(usual[0]))
+
+
+def trend_test(values: Array, alpha: float = 0.05) -> Outcome:
+    """Abbe's test: under a trend, neighbours differ less than the scatter suggests. One-sided; four values or more."""
+    count = len(values)
+    statistic = float((np.diff(values) ** 2).sum() / (2 * ((values - values.mean()) ** 2).sum()))
+    # A beta distribution with the statistic's exact range and variance.
+    reach = math.cos(math.pi / count)
+    shape = (reach**2 * (count**2 - 1) / (count - 2) - 1) / 2
+    lower = 1 + reach * (2 * float(special.betaincinv(shape, shape, alpha)) - 1)
+    p_value = float(special.betainc(shape, shape, np.clip((statistic - 1) / (2 * reach) + 0.5, 0, 1)))
+    return Outcome("Abbe", statistic, (), math.inf, p_value, alpha, lower)

@@ -1,0 +1,1 @@
+"""A calibration curve: an instrument compared with a reference."""

@@ -1,0 +1,48 @@
+"""Procedure `doubles`: precision and bias from quantities that were each measured twice."""
+
+import math
+
+import numpy as np
+
+from fieldwork.readers.columns import Column
+from fieldwork.readers.observations import EXCLUDED, WEIGHT
+
+from .declaration import Inputs, Parameter, Procedure
+from .formatting import decimals_for
+from .repeated.misclosures import MISCLOSURE_SETTINGS, Misclosures, report_misclosures
+from .repeated.readings import one_unit, rounding_sd
+from .result import Result
+
+_COLUMNS = (
+    Column("first", "First", "reading", aliases=("forward", "x1", "value 1", "reading 1"), required=True),
+    Column("second", "Second", "reading", aliases=("back", "backward", "x2", "value 2", "reading 2"), required=True),
+    WEIGHT,
+    EXCLUDED,
+)
+
+
+def _differences(inputs: Inputs) -> Misclosures:
+    pairs = np.array([(row["first"], row["second"]) for row in inputs.used_rows])
+    unit = one_unit(inputs.used_rows, "first", "second")
+    return Misclosures(pairs[:, 0] - pairs[:, 1], 2, unit, "difference", "measurement", rounding_sd(pairs.ravel()))
+
+
+def _compute(inputs: Inputs) -> Result:
+    result = report_misclosures(_differences(inputs), inputs)
+    m = result.quantities["std"]
+    of_mean = m["value"] / math.sqrt(2)
+    result.add_quantity("pair_std", "Deviation of a pair's mean", of_mean, m["unit"], decimals=decimals_for(m["std"]))
+    result.convention = "A difference is the first measurement less the second."
+    return result
+
+
+PROCEDURE = Procedure(
+    name="doubles",
+    title="Double measurements",
+    summary="The precision of one measurement, and any bias, from quantities that were each measured twice.",
+    columns=_COLUMNS,
+    settings=MISCLOSURE_SETTINGS,
+    parameters=(Parameter("bias", "Mean difference", is_correction=False),),
+    compute=_compute,
+    check=_differences,
+)

@@ -1,0 +1,71 @@
+"""What is known of a field's marks: how it enters a model, and what it adds to the uncertainty."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration.adjustment.covariance import Array
+from calibration.adjustment.model import Model
+from calibration.adjustment.snooping import Alternative
+from calibration.adjustment.uncertainty import Budget, Propagation, Source
+
+from ..result import Result, stated
+from .problem import Fit, unknown
+
+
+@dataclass(frozen=True)
+class Known:
+    """The marks whose values are given. Unless `weighted`, they are held fixed."""
+
+    marks: list[str]
+    values_m: Array
+    covariance_m2: Array
+    weighted: bool = False
+
+    @classmethod
+    def origin(cls, mark: str) -> "Known":
+        return cls([mark], np.zeros(1), np.zeros((1, 1)))
+
+    @property
+    def unknowns(self) -> list[str]:
+        return [unknown(mark) for mark in self.marks]
+
+    def ideal_observations(self, marks: list[str], incidence: Array, observed: Array) -> Array:
+        """`A x₀`: what error-free observations would be, with the other marks placed by these ones."""
+        given = incidence[:, [marks.index(mark) for mark in self.marks]] @ self.values_m
+        others = incidence[:, [i for i, mark in enumerate(marks) if mark not in self.marks]]
+        return given + others @ np.linalg.lstsq(others, observed - given, rcond=None)[0]
+
+    def added_to(self, model: Model, what: str, factor: str = "") -> tuple[Model, list[str]]:
+        """The model with these values, and the labels of the rows that they add."""
+        prior_m2 = self.covariance_m2 * self.weighted
+        extended = model.with_prior(self.unknowns, self.values_m, prior_m2, factor=factor)
+        loose = [mark for mark, variance in zip(self.marks, np.diag(prior_m2), strict=True) if variance > 0]
+        added = len(extended.observed) - len(model.observed)
+        if added == len(loose):
+            return extended, [f"the certified {what} of mark {mark}" for mark in loose]
+        return extended, [f"combination {i + 1} of the certified {what}s" for i in range(added)]
+
+    def movable(self, model: Model, measurements: int) -> dict[str, Alternative]:
+        """A fixed mark may be off by its own uncertainty without having moved; a weighted one's is in the model."""
+        if len(self.marks) < 2:
+            return {}
+        tolerated_m = np.sqrt(np.diag(self.covariance_m2)) * (not self.weighted)
+        columns = model.design[:measurements, model.columns(self.unknowns)].T
+        # A mark with no deviation is the origin, and shares in the errors of those that are measured from it.
+        tolerated_m = np.maximum(tolerated_m, np.sort(tolerated_m)[1])
+        return {f"mark {m}": Alternative(c, t) for m, c, t in zip(self.marks, columns, tolerated_m, strict=True)}
+
+    def source(self, name: str, fit: Fit, propagation: Propagation, dof: float | None = None) -> Source:
+        # A weighted field is scaled up with the rest of a poor fit, but a good fit does not improve it.
+        covariance_m2 = self.covariance_m2 * (max(1.0, fit.sigma**2) if self.weighted else 1.0)
+        return propagation.known_values(name, self.unknowns, covariance_m2, dof or math.inf)
+
+
+def report_marks(marks: list[str], coordinate: str, fit: Fit, budget: Budget, result: Result) -> None:
+    names = [unknown(mark) for mark in marks]
+    for mark, value, std, uncertainty, dof in zip(
+        marks, fit.solution.values(names), fit.deviations(names), *budget.combine(np.eye(len(marks))), strict=True
+    ):
+        result.marks[mark] = {coordinate: {"value": value, "std": std, **stated(uncertainty, dof), "unit": "m"}}

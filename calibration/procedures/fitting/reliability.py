@@ -1,0 +1,72 @@
+"""What each parameter's test could have found, and what could have misled it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from calibration.adjustment.covariance import Array
+from calibration.adjustment.distributions import coverage_factor
+from calibration.adjustment.reliability import reliability_of
+
+from ..formatting import number
+from ..result import Result
+from .problem import Fit
+
+
+def describe_reliability(fit: Fit, row: Array, value: float) -> dict[str, Any] | None:
+    """Of `row @ unknowns`, which was found to be `value`. None when constraints fix it."""
+    levels = {key: fit.settings[key] for key in ("alpha", "alpha0", "power")}
+    found = reliability_of(fit.solution, row, dof=fit.dof, **levels)
+    if found is None:
+        return None
+    worst = int(found.blunder_effects.argmax())
+    effect = found.blunder_effects[worst] * fit.stated_sigma if fit.stated_sigma else 0.0
+    limit = coverage_factor(fit.dof, levels["alpha"]) * fit.sigma * found.precision
+    shifts = dict(zip(fit.solution.model.names, found.shifts * value, strict=True))
+    return {
+        "expected_std": found.precision * fit.stated_sigma,
+        "smallest_detectable": found.smallest_detectable * fit.stated_sigma,
+        "blunder_effect": effect,
+        "weakest": fit.problem.labels[np.flatnonzero(fit.kept)[worst]],
+        "blunder_could_explain": bool(limit < abs(value) <= limit + effect),
+        "shifts_if_dropped": {p.name: shifts[p.name] * p.factor for p in fit.problem.parameters},
+    }
+
+
+def shifts_text(fit: Fit, described: dict[str, Any], but: str = "") -> str:
+    shifts = described["shifts_if_dropped"]
+    others = (parameter for parameter in fit.problem.parameters if parameter.name != but)
+    return ", ".join(f"{p.name} {number(shifts[p.name], digits=2, signed=True)} {p.unit}".strip() for p in others)
+
+
+def report_reliability(fit: Fit, result: Result, *, measured: bool = True) -> None:
+    """For a plan, which has not been `measured`, it leaves out what depends on the values found."""
+    rows = []
+    for parameter in fit.problem.parameters:
+        entry = result.parameters[parameter.name]
+        described = describe_reliability(
+            fit, fit.solution.model.picking([parameter.name])[0] * parameter.factor, entry["value"]
+        )
+        if described is None:
+            continue
+        limit = fit.problem.limits.get(parameter.name)
+        described["within_specification"] = bool(described["blunder_effect"] <= limit) if limit else None
+        entry["reliability"] = described
+        figures = (described[key] for key in ("expected_std", "smallest_detectable", "blunder_effect"))
+        row = [f"{parameter.label} ({parameter.unit})" if parameter.unit else parameter.label]
+        row += [number(figure, digits=2) if math.isfinite(figure) else "unbounded" for figure in figures]
+        row += [described["weakest"], described["within_specification"]]
+        rows.append(row + [described["blunder_could_explain"], shifts_text(fit, described, parameter.name)] * measured)
+    headings = ["Parameter", "Expected deviation", "Smallest detectable", "Worst unseen blunder's effect", "In"]
+    headings += [
+        "Within the specification?",
+        *["Could one explain its significance?", "Shifts if wrongly dropped"] * measured,
+    ]
+    result.add_table(
+        "Reliability of the parameters",
+        [(heading, None) for heading in headings],
+        rows,
+        note=f"From the stated precision. Detectable means found {100 * fit.settings['power']:g} times in 100; "
+        "an unseen blunder is one just below its detectable size.",
+    )

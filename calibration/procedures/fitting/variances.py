@@ -1,0 +1,33 @@
+"""Estimated variance components, and whether the observations could separate them."""
+
+import math
+
+from ..formatting import number
+from ..result import Result
+from .problem import Fit
+
+# The names that have a meaning of their own: key → (label, unit). Any other is a group's factor.
+_NAMED = {"sigma_mm": ("Precision, constant part", "mm"), "sigma_ppm": ("Precision, part per distance", "ppm")}
+
+
+def describe_component(name: str) -> tuple[str, str, str]:
+    """Its key among the quantities, its label and its unit."""
+    return (name, *_NAMED[name]) if name in _NAMED else (f"sigma:{name}", f"Precision of {name}", "times that stated")
+
+
+def report_components(fit: Fit, result: Result) -> None:
+    components = fit.components
+    if components is None:
+        return
+    for index, name in enumerate(components.names):
+        key, label, unit = describe_component(name)
+        variance, variance_sd = components.variances[index], math.sqrt(components.covariance[index, index])
+        more = {"std": variance_sd / (2 * math.sqrt(variance))} if variance > variance_sd else {}
+        figures = {"variance": variance, "variance_std": variance_sd, "variance_unclipped": components.unclipped[index]}
+        result.add_quantity(key, label, math.sqrt(variance), unit, **more, **figures)
+        if variance <= variance_sd:
+            most = number(math.sqrt(variance + 2 * variance_sd), digits=2)
+            result.warnings.append(
+                f"These observations cannot determine the {label[0].lower()}{label[1:]}: "
+                f"it may be anything from 0 to about {most} {unit}."
+            )

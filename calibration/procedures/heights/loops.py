@@ -1,0 +1,71 @@
+"""Every independent loop's misclosure, before and after; and the same adjustment by conditions."""
+
+import numpy as np
+
+from calibration.adjustment.conditions import adjust_conditions, independent_loops
+from calibration.adjustment.covariance import Covariance
+
+from ..fitting import Fit
+from ..fitting.problem import unknown
+from ..result import Result, series
+from .network import Network
+
+# Known heights are differences from the datum, so a line between two known marks is a loop through it.
+_DATUM = None
+
+
+def report_loops(network: Network, fit: Fit, result: Result) -> None:
+    known, kept, solution = network.known, fit.kept_measurements, fit.solution
+    ties = [(_DATUM, mark) for mark in known.marks] if known else []
+    edges = [*ties, *(pair for pair, used in zip(network.ends, kept, strict=True) if used)]
+    loops = independent_loops(edges)
+    if not loops:
+        return
+    matrix = np.zeros((len(loops), len(edges)))
+    for row, loop in enumerate(loops):
+        matrix[row, [edge for edge, _ in loop]] = [sense for _, sense in loop]
+    count, heights_m = int(kept.sum()), dict(zip(solution.model.names, solution.estimates, strict=True))
+    observed_m = np.concatenate([known.values_m if known else [], network.differences_m[kept]])
+    tie_variances_m2 = np.diag(known.covariance_m2) * known.weighted if known else np.zeros(0)
+    variances_m2 = np.concatenate([tie_variances_m2, solution.model.covariance.variances[:count]])
+    loose = variances_m2 > 0
+    constants_m = matrix[:, ~loose] @ observed_m[~loose]
+    by_conditions = adjust_conditions(observed_m[loose], Covariance(variances_m2[loose]), matrix[:, loose], constants_m)
+    adjusted_m = np.array(
+        [heights_m[unknown(end)] - (heights_m[unknown(start)] if start else 0) for start, end in edges]
+    )
+    # Conditions know nothing of a scale, of constraints or of what was left out.
+    plain = not (fit.problem.parameters or fit.freed or fit.settings["constraints"] or fit.problem.belief_labels)
+    if plain and fit.kept[len(kept) :].all():
+        apart_mm = np.abs(observed_m[loose] + by_conditions.residuals - adjusted_m[loose]).max() * 1e3
+        result.add_quantity(
+            "conditions_difference", "Adjustment by conditions differs by at most", apart_mm, "mm", decimals=6
+        )
+        adjusted_m[loose] = observed_m[loose] + by_conditions.residuals
+    before_mm, after_mm = by_conditions.misclosures * 1e3, matrix @ adjusted_m * 1e3
+    deviations_mm = by_conditions.misclosure_deviations * fit.stated_sigma * 1e3
+    names = [_name(loop, edges) for loop in loops]
+    result.loops = [
+        {"marks": name, "misclosure": before, "misclosure_after": after, "sigma": sigma, "unit": "mm"}
+        for name, before, after, sigma in zip(names, before_mm, after_mm, deviations_mm, strict=True)
+    ]
+    numbers = np.arange(1, len(loops) + 1)
+    result.add_table(
+        "Loops",
+        [("No.", 0), ("Marks", None), ("Misclosure (mm)", 2), ("Expected σ (mm)", 2), ("After (mm)", 2)],
+        zip(numbers, names, before_mm, deviations_mm, after_mm, strict=True),
+        "A line between two known marks is a loop too.",
+        finding=True,
+    )
+    points = series("points", "Before adjustment", numbers, before_mm, spread=deviations_mm, labels=names)
+    result.add_plot(
+        "Loop misclosures", "Loop", "Misclosure (mm)", points, note="Bars show the expected standard deviation."
+    )
+
+
+def _name(loop: list[tuple[int, int]], edges: list) -> str:
+    way = [edges[edge][0 if sense > 0 else 1] for edge, sense in loop]
+    if _DATUM not in way:
+        return "–".join([*way, way[0]])
+    cut = way.index(_DATUM)
+    return "–".join(way[cut + 1 :] + way[:cut])

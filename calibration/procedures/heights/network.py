@@ -1,0 +1,139 @@
+"""Height differences, their weights and their datum, as a model."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calibration.adjustment.covariance import Array, Covariance
+from calibration.adjustment.datum import with_inner_constraints
+from calibration.adjustment.errors import NotEstimableError
+from calibration.adjustment.model import Model
+from calibration.adjustment.solve import adjust
+from fieldwork.readers.errors import InputError, quote
+from fieldwork.readers.table import Row
+
+from ..declaration import Inputs, Parameter
+from ..fitting import Problem
+from ..fitting.known import Known
+from ..fitting.problem import unknown
+from ..formatting import listing
+from ..marks import mark_pairs
+from ..repeated.readings import column, describe_rows
+
+SCALE = Parameter("scale", "Scale", "ppm", 1e6)
+_MOST_MARKS, _MOST_SECTIONS = 1000, 3000
+
+
+@dataclass(frozen=True)
+class Network:
+    """`known` is None in a free network. `unit_weight` says what has a variance of `sigma_mm`²."""
+
+    ends: list[tuple[str, str]]
+    marks: list[str]
+    differences_m: Array
+    datum: str
+    known: Known | None
+    unit_weight: str
+    problem: Problem
+
+
+def build_network(inputs: Inputs, warnings: list[str]) -> Network:
+    rows, settings = inputs.used_rows, inputs.settings
+    ends = mark_pairs(inputs)
+    marks = list(dict.fromkeys(mark for pair in ends for mark in pair))
+    if len(marks) > _MOST_MARKS or len(ends) > _MOST_SECTIONS:
+        raise InputError(f"A levelling network has at most {_MOST_MARKS:,} marks and {_MOST_SECTIONS:,} sections.")
+    columns, incidence = {mark: i for i, mark in enumerate(marks)}, np.zeros((len(ends), len(marks)))
+    for row, (start, end) in enumerate(ends):
+        incidence[row, [columns[start], columns[end]]] = -1, 1
+    differences_m = np.array([row["height_difference_m"] for row in rows])
+    datum, known, variances_m2, unit_weight = (
+        *_datum(inputs, marks, warnings),
+        *_variances_m2(rows, settings["sigma_mm"]),
+    )
+    weights_known = bool(settings["sigma_mm"]) or not unit_weight
+    if datum == "weighted" and not weights_known:
+        raise InputError(
+            "Weighted heights are weighed against the sections, so give their precision.", setting="sigma_mm"
+        )
+    model = Model(incidence, differences_m, Covariance(variances_m2), tuple(map(unknown, marks)))
+    _refuse_islands(model, known, marks, datum)
+    parameters = [SCALE] * (settings["terms"] == "scale")
+    if parameters:
+        ideal = np.column_stack([incidence, -known.ideal_observations(marks, incidence, differences_m)])
+        model = replace(model.with_columns([SCALE.name], -differences_m[:, None]), ideal_design=ideal)
+    labels: list[str] = []
+    if datum == "free":
+        model = _free(model, known, marks, settings["datum_marks"])
+    else:
+        model, labels = known.added_to(model, "height")
+    described = zip(describe_rows(rows), ends, differences_m, strict=True)
+    problem = Problem(
+        model,
+        [
+            about | {"label": f"{a}–{b} in {about['label']}", "from": a, "to": b, "measured_m": dh}
+            for about, (a, b), dh in described
+        ],
+        parameters,
+        "mm",
+        1e3,
+        prior_labels=labels,
+        weights_known=weights_known,
+        advice="Look at any suspect section first, then at the loops with the largest misclosures.",
+        movable={} if datum == "free" else known.movable(model, len(ends)),
+    ).with_user_knowledge(settings)
+    return Network(ends, marks, differences_m, datum, None if datum == "free" else known, unit_weight, problem)
+
+
+def _variances_m2(rows: list[Row], sigma_mm: float | None) -> tuple[Array, str]:
+    if (deviations_mm := column(rows, "sd_mm", "Standard deviation")) is not None:
+        return (deviations_mm / 1e3) ** 2, ""
+    unit_m2 = ((sigma_mm or 1) / 1e3) ** 2
+    for key, label, unit_weight in (("length_km", "Length", "kilometre"), ("setups", "Set-ups", "set-up")):
+        if (amounts := column(rows, key, label)) is not None:
+            return unit_m2 * amounts, unit_weight
+    return np.full(len(rows), unit_m2), "section"
+
+
+def _datum(inputs: Inputs, marks: list[str], warnings: list[str]) -> tuple[str, Known]:
+    given = [mark for mark in (inputs.field.marks if inputs.field else ()) if mark.height_m is not None]
+    used, datum = [mark for mark in given if mark.name in marks], inputs.settings["datum"]
+    if not used:
+        if given or datum in ("fixed", "weighted"):
+            raise InputError(
+                "None of these marks has a height in the field. Check their names, or give a field.", setting="datum"
+            )
+        return "free", Known.origin(marks[0])
+    variances_m2 = np.array([(mark.height_sd_m or 0) ** 2 for mark in used])
+    has_precision = inputs.settings["sigma_mm"] or "sd_mm" in inputs.used_rows[0]
+    datum = datum or ("weighted" if variances_m2.any() and has_precision else "fixed")
+    if datum != "free" and all(mark.height_sd_m is None for mark in used):
+        warnings.append("The field states no uncertainty of its heights, so the stated uncertainty has none of it.")
+    return datum, Known(
+        [mark.name for mark in used],
+        np.array([mark.height_m for mark in used]),
+        np.diag(variances_m2),
+        datum == "weighted",
+    )
+
+
+def _refuse_islands(model: Model, known: Known, marks: list[str], datum: str) -> None:
+    anchors = known.unknowns[: 1 if datum == "free" else None]
+    try:
+        adjust(model.constrained(model.picking(anchors), np.zeros(len(anchors))))
+    except NotEstimableError as error:
+        loose = listing(quote(mark) for mark in marks if unknown(mark) in error.names)
+        raise InputError(f"No section ties {loose} to the rest. Measure one, or check the names.") from error
+
+
+def _free(model: Model, known: Known, marks: list[str], named: str | None) -> Model:
+    """The datum marks' heights keep the sum of their given ones; with no field, that sum is zero."""
+    has_field = len(known.marks) > 1 or bool(known.values_m.any())
+    allowed = known.marks if has_field else marks
+    chosen = [name.strip() for name in named.split(",")] if named else allowed
+    if strangers := [name for name in chosen if name not in allowed]:
+        raise InputError(
+            f"A datum mark must be one of {listing(allowed, 12)}, not {quote(strangers[0])}.", setting="datum_marks"
+        )
+    approximate = known.values_m @ model.picking(known.unknowns)
+    return with_inner_constraints(model, list(map(unknown, chosen)), approximate, free=list(map(unknown, marks)))

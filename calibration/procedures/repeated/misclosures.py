@@ -1,0 +1,69 @@
+"""Precision from quantities whose true value is zero: differences of pairs, misclosures of triangles."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration.adjustment.covariance import Array, Covariance
+from calibration.adjustment.model import Model
+
+from ..declaration import Inputs, Parameter
+from ..fitting import Problem, fit_problem, report_fit
+from ..formatting import number
+from ..result import Result, series
+from ..settings import TEST_SETTINGS, Setting
+from .comparisons import COMPARISON_SETTINGS, report_precision
+from .readings import column, describe_rows
+
+MISCLOSURE_SETTINGS = (
+    Setting("unit", "Unit", "text", help="A label only. By default the one in the heading."),
+    Setting("sigma", "Specified precision", help="Of one measurement, to test against.", limits=(1e-30, 1e12)),
+    *COMPARISON_SETTINGS,
+    *TEST_SETTINGS,
+)
+
+
+@dataclass(frozen=True)
+class Misclosures:
+    """Each value is made of `parts` measurements. `what` and `of_what` name the value and one such measurement."""
+
+    values: Array
+    parts: int
+    unit: str
+    what: str
+    of_what: str
+    rounding_sd: float
+
+
+def report_misclosures(found: Misclosures, inputs: Inputs) -> Result:
+    settings, result, rows = inputs.settings, Result(), inputs.used_rows
+    unit, given = settings["unit"] or found.unit, column(rows, "weight", "Weight")
+    weights = np.ones(len(rows)) if given is None else given
+    bias = Parameter("bias", f"Mean {found.what}", unit, is_correction=False)
+    model = Model(np.ones((len(rows), 1)), found.values, Covariance(found.parts / weights), (bias.name,))
+    floor = found.rounding_sd * math.sqrt(weights.min())
+    fit = fit_problem(
+        Problem(model, describe_rows(rows), [bias], unit, weights_known=False, smallest_sigma0=floor), settings
+    )
+    report_fit(fit, fit.budget([bias.name]), result)
+    count = int(fit.kept.sum())
+    m = math.sqrt((weights * found.values**2)[fit.kept].sum() / (found.parts * count))
+    result.add_deviation("std", f"Deviation of one {found.of_what}", m, count, unit, settings["alpha"])
+    result.add_deviation(
+        "std_without_bias", "The same, with the bias removed", fit.solution.sigma0, count - 1, unit, settings["alpha"]
+    )
+    report_precision(m, count, settings["sigma"], settings, result)
+    biased = result.parameters[bias.name]["significant"]
+    result.summary = f"One {found.of_what} has a deviation of {number(m, digits=3)} {unit}".strip() + "."
+    result.summary += f" The mean {found.what} is {'significant: there is a bias' if biased else 'not significant'}."
+    numbers, suspect = np.arange(1, len(rows) + 1), np.array([entry["outlier"] for entry in result.residuals])
+    result.add_plot(
+        f"{found.what.capitalize()}s",
+        "Number",
+        f"{found.what.capitalize()} ({unit})" if unit else found.what.capitalize(),
+        series("limit", "Mean", numbers[[0, -1]], [fit.solution.estimates[0]] * 2),
+        series("points", found.what.capitalize(), numbers[~suspect], found.values[~suspect]),
+        series("suspects", "Suspect", numbers[suspect], found.values[suspect]),
+    )
+    return result

@@ -1,0 +1,98 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from fieldwork.readers.errors import InputError
+from tests.support import compute, table, values
+
+HEIGHTS_M = dict(zip("ABCDE", (10.0, 14.0, 52.0, 31.0, 20.0), strict=True))
+SECTIONS = ("AB", "BC", "CD", "DE", "EA", "AD", "BD", "CE", "BE", "AC")
+LENGTHS_KM = np.linspace(0.5, 2, 10)
+FIELD = "mark,height_m,height_sd_mm\nA,10,0.5\nC,52,0.5\n"
+
+
+def differences_m(scale_ppm=0, sigma_mm=1, moved_mm=0):
+    heights = HEIGHTS_M | {"C": 52 + moved_mm / 1e3}
+    true_m = np.array([heights[b] - heights[a] for a, b in SECTIONS])
+    return true_m / (1 + scale_ppm * 1e-6) + np.random.default_rng(1).normal(0, sigma_mm / 1e3 * LENGTHS_KM**0.5)
+
+
+def sections(**planted):
+    return table(
+        **{"from": [a for a, _ in SECTIONS], "to": [b for _, b in SECTIONS]},
+        dh=differences_m(**planted),
+        length_km=LENGTHS_KM,
+    )
+
+
+def heights(result, key="value"):
+    return np.array([result["marks"][mark]["height"][key] for mark in HEIGHTS_M])
+
+
+def test_a_free_network_is_the_minimum_norm_solution():
+    design = (
+        np.array([[(mark == b) - (mark == a) for mark in HEIGHTS_M] for a, b in SECTIONS]) / LENGTHS_KM[:, None] ** 0.5
+    )
+    result = compute("levelling", sections())
+    assert_allclose(heights(result), np.linalg.pinv(design) @ (differences_m() / LENGTHS_KM**0.5), atol=1e-10)
+    m_m = result["quantities"]["std"]["value"] / 1e3
+    assert_allclose(heights(result, "std"), m_m * np.sqrt(np.diag(np.linalg.pinv(design.T @ design))))
+
+
+@pytest.mark.parametrize(("datum", "dof"), [("fixed", 7), ("weighted", 7), ("free", 6)])
+def test_every_independent_loop_closes_and_conditions_agree(datum, dof):
+    result = compute("levelling", sections(), FIELD, datum=datum, sigma_mm=1)
+    assert len(result["loops"]) == result["statistics"]["dof"] == dof
+    assert_allclose([loop["misclosure_after"] for loop in result["loops"]], 0, atol=1e-9)
+    assert result["quantities"]["conditions_difference"]["value"] < 1e-8
+    measured = dict(zip(SECTIONS, differences_m(), strict=True))
+    for loop in result["loops"]:
+        way = loop["marks"].split("–")
+        summed = sum(measured.get(a + b, 0) - measured.get(b + a, 0) for a, b in pairwise(way))
+        assert loop["misclosure"] == pytest.approx(1e3 * (summed - HEIGHTS_M[way[-1]] + HEIGHTS_M[way[0]]))
+    assert_allclose(heights(result), list(HEIGHTS_M.values()), atol=0.002)
+
+
+def test_the_datum_marks_keep_their_mean():
+    assert heights(compute("levelling", sections(), FIELD, datum="free"))[[0, 2]].mean() == pytest.approx(31, abs=1e-10)
+    assert heights(compute("levelling", sections(), datum_marks="B"))[1] == 0
+
+
+def test_fixed_heights_keep_their_own_uncertainty():
+    result = compute("levelling", sections(), FIELD, datum="fixed")
+    assert (heights(result, "std")[0], heights(result, "uncertainty")[0]) == pytest.approx((0, 0.0005))
+
+
+def test_the_staves_scale_needs_two_known_marks():
+    assert values(compute("levelling", sections(scale_ppm=80, sigma_mm=0), FIELD, terms="scale")) == [pytest.approx(80)]
+    for field in (None, "mark,height\nA,10"):
+        with pytest.raises(InputError, match="cannot determine scale"):
+            compute("levelling", sections(), field, terms="scale")
+
+
+def test_a_bench_mark_that_sank_is_named():
+    result = compute("levelling", sections(moved_mm=-9), f"{FIELD}B,14,0.5\nD,31,0.5\n", sigma_mm=1)
+    assert result["quantities"]["moved:mark C"]["value"] == pytest.approx(-9, abs=2)
+
+
+def test_groups_get_variances_of_their_own():
+    random, rows = np.random.default_rng(1), ["from,to,dh,group"]
+    for group, sigma_m in (("old", 0.003), ("new", 0.001)):
+        rows += [f"{a},{b},{HEIGHTS_M[b] - HEIGHTS_M[a] + random.normal(0, sigma_m)},{group}" for a, b in SECTIONS * 10]
+    found = compute("levelling", "\n".join(rows), sigma_mm=1, group_variances=True)["quantities"]
+    assert_allclose([found[f"sigma:{group}"]["value"] for group in ("old", "new")], [3, 1], rtol=0.2)
+
+
+@pytest.mark.parametrize(
+    ("readings", "words"),
+    [
+        (sections() + "\nX,Y,1,1\nY,X,-1,1", "No section ties “X” and “Y”"),
+        (sections().replace("length_km", "length"), "row 2.*no unit"),
+    ],
+    ids=["island", "unit"],
+)
+def test_refusals(readings, words):
+    with pytest.raises(InputError, match=words):
+        compute("levelling", readings)

@@ -1,0 +1,125 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from calibration.procedures.expressions import FUNCTIONS, Expression, linear_equation
+from fieldwork.readers.errors import InputError
+from tests.support import compute
+
+HEADINGS = "quantity,estimate,distribution,half_width,u,dof\n"
+GAUGE_BLOCK = HEADINGS + (
+    "l_s,50000623,,,25,18\nd0,215,,,5.8,24\nd1,0,,,3.9,5\nd2,0,,,6.7,8\nalpha_s,11.5e-6,rectangular,2e-6,,\n"
+    "theta,-0.1,,,0.2,\ncycle,0,arcsine,0.5,,inf\nd_alpha,0,rectangular,1e-6,,50\nd_theta,0,rectangular,0.05,,2\n"
+)
+LENGTH = "l = l_s + d0 + d1 + d2 - l_s * (d_alpha * (theta + cycle) + alpha_s * d_theta)"
+
+
+def test_gum_h1():
+    """JCGM 100:2008, H.1. Its 93 nm is 2.92 × 32 nm, both already rounded."""
+    result = compute("propagation", GAUGE_BLOCK, formula=LENGTH, coverage=0.99)
+    length, expanded = result["parameters"]["l"], result["quantities"]["expanded_l"]
+    assert (length["value"], length["uncertainty"]) == pytest.approx((50000838, 32), abs=0.5)
+    assert length["dof"] == pytest.approx(16.7, abs=0.06)
+    assert (expanded["coverage_factor"], expanded["value"]) == (
+        pytest.approx(2.92, abs=0.005),
+        pytest.approx(93, abs=1),
+    )
+    assert "alpha_s, theta, cycle has no effect" in result["warnings"][0]
+
+
+def test_gum_h1_to_second_order_by_monte_carlo():
+    """The Guide's second-order terms raise u to 34 nm, with every deviation taken as known."""
+    known = "\n".join(row.rsplit(",", 1)[0] for row in GAUGE_BLOCK.splitlines())
+    simulated = compute("propagation", known, formula=LENGTH, trials=200_000)["parameters"]["l"]["monte_carlo"]
+    assert simulated["std"] == pytest.approx(34, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("distribution", "last", "u", "half_width", "tolerance", "agrees"),
+    [
+        ("normal", 1, 2.0, 3.92, 0.02, True),
+        ("rectangular", 1, 2.0, 3.88, 0.02, True),
+        ("rectangular", 10, 10.149, 17.0, 0.05, False),
+    ],
+)
+def test_jcgm_101_additive_model(distribution, last, u, half_width, tolerance, agrees):
+    """JCGM 101:2008, 9.2."""
+    rows = "".join(f"X{i},0,{distribution},,{sd},\n" for i, sd in enumerate((1, 1, 1, last)))
+    y = compute("propagation", HEADINGS + rows, formula="X0 + X1 + X2 + X3", trials=1e6)["parameters"]["y"]
+    assert y["uncertainty"] == pytest.approx(u, abs=5e-4)
+    assert_allclose(y["monte_carlo"]["interval"], [-half_width, half_width], atol=tolerance)
+    assert y["monte_carlo"]["agrees"] is agrees
+
+
+def test_jcgm_101_mass_calibration():
+    """JCGM 101:2008, 9.3 and its table 6, to that example's tolerance."""
+    rows = "m,100000,,,0.05,\ndm,1.234,,,0.02,\nair,1.2,,0.1,,\nw,8000,,1000,,\nr,8000,,50,,\n"
+    formula = "(m + dm) * (1 + (air - 1.2) * (1/w - 1/r)) - 100000"
+    y = compute("propagation", HEADINGS + rows, formula=formula, trials=1e6)["parameters"]["y"]
+    assert (y["value"], y["uncertainty"]) == pytest.approx((1.2340, 0.0539), abs=5e-5)
+    assert y["monte_carlo"]["std"] == pytest.approx(0.0754, abs=5e-4)
+    assert_allclose(y["monte_carlo"]["shortest_interval"], [1.0834, 1.3825], atol=0.005)
+
+
+def test_correlated_quantities_and_several_results():
+    options = {"formula": "h = s * cos(z); d = s * sin(z)", "correlations": "s, z = 0.6", "trials": 200_000}
+    result = compute("propagation", "quantity,estimate,u\ns,100,0.002\nz,1.2,1e-5", **options)
+    jacobian = np.array([[np.cos(1.2), -100 * np.sin(1.2)], [np.sin(1.2), 100 * np.cos(1.2)]])
+    wanted = jacobian @ np.array([[4e-6, 1.2e-8], [1.2e-8, 1e-10]]) @ jacobian.T
+    assert_allclose(result["covariance"]["matrix"], wanted, rtol=1e-9)
+    assert_allclose(result["covariance"]["monte_carlo_matrix"], wanted, atol=0.01 * wanted.max())
+    assert result == compute("propagation", "quantity,estimate,u\ns,100,0.002\nz,1.2,1e-5", **options)
+
+
+@pytest.mark.parametrize("function", FUNCTIONS)
+def test_every_functions_derivative(function):
+    arguments = "-a, b" if function in ("atan2", "hypot") else "-a * b" if function == "abs" else "a * b"
+    expression, point = Expression(f"{function}({arguments}) ^ 2", ["a", "b"], ""), np.array([0.7, 0.4])
+    values = [
+        [expression.value(dict(zip("ab", point + side * step, strict=True))) for side in (1, -1)]
+        for step in 1e-6 * np.eye(2)
+    ]
+    assert_allclose(expression.gradient(["a", "b"], point), -np.diff(values)[:, 0] / 2e-6, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "open('x')",
+        "a.real",
+        "a if a else a",
+        "[a]()",
+        "'a'",
+        "a +",
+        "sin(a, a)",
+        "(" * 300 + "a" + ")" * 300,
+        "a; a",
+        "9^9^9^9",
+        "log(-a)",
+        "b",
+        "_0",
+        "1j",
+    ],
+    ids=lambda text: text[:12],
+)
+def test_only_arithmetic_is_accepted(formula):
+    with pytest.raises(InputError) as refusal:
+        compute("propagation", "quantity,estimate,u\na,1,1", formula=formula)
+    assert refusal.value.setting == "formula"
+
+
+def test_linear_equations():
+    assert linear_equation("[P-7] - 2*([1] + 1e1) = scale / 4", ["[P-7]", "[1]", "scale"], "") == (
+        {"[P-7]": 1, "[1]": -2, "scale": -0.25},
+        20,
+    )
+    for text in ("a * a = 1", "abs(a) = 1", "1 = 1", "a", "1 / a = 2"):
+        with pytest.raises(InputError):
+            linear_equation(text, ["a"], "")
+
+
+def test_impossible_correlations_are_refused():
+    with pytest.raises(InputError, match="cannot all hold"):
+        compute(
+            "propagation", "name,value,u\na,1,1\nb,1,1\nc,1,1", formula="a", correlations="a,b=0.9; b,c=0.9; a,c=-0.9"
+        )

@@ -25,7 +25,7 @@ def report_components(fit: Fit, result: Result) -> None:
         more = {"std": variance_sd / (2 * math.sqrt(variance))} if variance > variance_sd else {}
         figures = {"variance": variance, "variance_std": variance_sd, "variance_unclipped": components.unclipped[index]}
         result.add_quantity(key, label, math.sqrt(variance), unit, **more, **figures)
-        if variance <= variance_sd:
+        if variance <= 2 * variance_sd:
             most = number(math.sqrt(variance + 2 * variance_sd), digits=2)
             result.warnings.append(
                 f"These observations cannot determine the {label[0].lower()}{label[1:]}: "

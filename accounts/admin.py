@@ -46,7 +46,7 @@ class UserAdmin(LoggedAdmin, auth_admin.UserAdmin):  # type: ignore[misc]
     list_filter = ("role", "is_active")
     list_select_related = ("organisation",)
     filter_horizontal = ()
-    _about = ("first_name", "last_name", "email", "role")
+    _about = ("first_name", "last_name", "email", "role", "follows")
     fieldsets = ((None, {"fields": ("username", "password", *_about, "is_active")}),)
     add_fieldsets = ((None, {"fields": ("username", "password1", "password2", *_about)}),)
 
@@ -88,7 +88,7 @@ class UserAdmin(LoggedAdmin, auth_admin.UserAdmin):  # type: ignore[misc]
 
 @admin.register(ApiToken)
 class ApiTokenAdmin(ScopedAdmin):
-    list_display = ("name", "created_at")
+    list_display = ("name", "is_calendar", "created_at")
     search_fields = ("name",)
 
     def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:

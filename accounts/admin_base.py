@@ -168,6 +168,14 @@ class ReadOnly:
         return False
 
 
+class _ScopedFilter(admin.RelatedFieldListFilter):
+    def field_choices(self, field: Any, request: HttpRequest, model_admin: Any) -> list[Any]:
+        return [(record.pk, str(record)) for record in scoped(field.related_model).visible_to(request.user)]
+
+    def has_output(self) -> bool:
+        return True  # the stock filter hides itself when it has one choice, and is then ignored
+
+
 def related_filter(path: str) -> tuple[str, Any]:
     """The stock filter would list every organisation's records."""
-    return path, admin.RelatedOnlyFieldListFilter
+    return path, _ScopedFilter

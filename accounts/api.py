@@ -3,7 +3,10 @@
 import copy
 from typing import Any
 
+from django import forms
 from django.core.exceptions import ValidationError as ModelValidationError
+from django_filters import rest_framework as filters
+from drf_spectacular.utils import extend_schema_field
 from rest_framework import exceptions, permissions, serializers, viewsets
 
 from .scoping import Owned, scoped
@@ -51,3 +54,13 @@ class ScopedViewSet(viewsets.GenericViewSet):
             return records.none()
         reading = self.request.method in permissions.SAFE_METHODS
         return records.visible_to(self.request.user) if reading else records.owned_by(self.request.user)
+
+
+@extend_schema_field(int)
+class IdFilter(filters.Filter):
+    """By a record's number. A choice of records would tell which numbers other organisations use."""
+
+    field_class = forms.IntegerField
+
+    def __init__(self) -> None:
+        super().__init__(min_value=0, max_value=2**62)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from django.contrib.auth import models as auth
 from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator
 from django.db import models
 from django.db.models import Q
 from django.utils import timezone
@@ -31,6 +32,9 @@ class Organisation(Logged):
         validators=[validate_time_zone],
         help_text="Dates and due dates follow it. For example Australia/Perth.",
     )
+    reminder_days = models.PositiveSmallIntegerField(
+        "remind this many days ahead", default=30, validators=[MaxValueValidator(365)]
+    )
 
     class Meta:
         ordering = ["name"]
@@ -38,8 +42,11 @@ class Organisation(Logged):
     def __str__(self) -> str:
         return self.name
 
+    def now(self) -> dt.datetime:
+        return timezone.localtime(timezone=zoneinfo.ZoneInfo(self.time_zone))
+
     def today(self) -> dt.date:
-        return timezone.localdate(timezone=zoneinfo.ZoneInfo(self.time_zone))
+        return self.now().date()
 
 
 class Role(models.TextChoices):
@@ -58,7 +65,7 @@ class UserManager(auth.UserManager.from_queryset(ScopedQuerySet)):  # type: igno
         if "organisation" not in fields:
             first = Organisation.objects.order_by("pk").first()
             fields["organisation"] = first or Organisation.objects.create(name="My organisation")
-        return super().create_superuser(username, email, password, role=Role.ADMINISTRATOR, **fields)
+        return super().create_superuser(username, email, password, role=Role.ADMINISTRATOR, follows="fleet", **fields)
 
 
 class User(auth.AbstractUser, Scoped):
@@ -67,6 +74,12 @@ class User(auth.AbstractUser, Scoped):
     A superuser also manages other organisations and their people, but sees only their own's records.
     """
 
+    class Follows(models.TextChoices):
+        OWN = "own", "The instruments in my custody"
+        FLEET = "fleet", "The whole fleet"
+        NOTHING = "nothing", "Nothing"
+
+    follows = models.CharField("reminded of", max_length=10, choices=Follows, default=Follows.OWN)
     organisation = models.ForeignKey(Organisation, models.PROTECT, related_name="users")
     role = models.CharField(max_length=20, choices=Role, default=Role.VIEWER)
     # The admin is the site, so everybody may enter it; the role decides the rest.
@@ -90,8 +103,9 @@ class User(auth.AbstractUser, Scoped):
 
 
 class ApiToken(Scoped):
-    """Only a digest is stored: the token itself is shown once."""
+    """Only a digest is stored: the token itself is shown once. A calendar's opens its feed and nothing else."""
 
+    is_calendar = models.BooleanField("calendar feed", default=False, editable=False)
     user = models.ForeignKey(User, models.PROTECT, related_name="tokens", editable=False)
     name = models.CharField(max_length=100, help_text="What will use it.")
     digest = models.CharField(max_length=64, unique=True, editable=False)
@@ -111,6 +125,11 @@ class ApiToken(Scoped):
     @staticmethod
     def digest_of(secret: str) -> str:
         return hashlib.sha256(secret.encode()).hexdigest()
+
+    @classmethod
+    def find(cls, secret: str, *, is_calendar: bool) -> "ApiToken | None":
+        tokens = cls.objects.select_related("user__organisation").filter(user__is_active=True, is_calendar=is_calendar)
+        return tokens.filter(digest=cls.digest_of(secret)).first()
 
     def new_secret(self) -> str:
         secret = secrets.token_urlsafe(32)

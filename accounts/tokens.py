@@ -12,8 +12,7 @@ class TokenAuthentication(authentication.TokenAuthentication):
     keyword = "Bearer"
 
     def authenticate_credentials(self, key: str) -> tuple[User, ApiToken]:
-        tokens = ApiToken.objects.select_related("user").filter(user__is_active=True)
-        token = tokens.filter(digest=ApiToken.digest_of(key)).first()
+        token = ApiToken.find(key, is_calendar=False)
         if token is None:
             raise exceptions.AuthenticationFailed("This token is unknown or revoked. Make one under API tokens.")
         return token.user, token

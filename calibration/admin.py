@@ -17,7 +17,10 @@ from instruments.models import Instrument
 from .models import Calibration, Run
 from .models.standing import CONDITIONS, condition_filters
 from .services.runs import compute_together
+from .views.campaigns import CHOSEN_INSTRUMENTS
 
+_FROM_DASHBOARDS = ("standing__due_on__", "standing__at_risk_on__", "standing__is_drifting", "standing__times_failed__")
+_FLEET_FILTERS = ("model__kind__exact", "model__id__exact", "location", "custodian__id__exact")
 _HEAVY = ("snapshot", "result")
 
 
@@ -41,8 +44,19 @@ class InstrumentAdmin(instruments_admin.InstrumentAdmin):
     list_filter = (ConditionFilter, *instruments_admin.InstrumentAdmin.list_filter)
     list_select_related = (*instruments_admin.InstrumentAdmin.list_select_related, "standing", "organisation")
 
+    actions = ("to_campaign", *instruments_admin.InstrumentAdmin.actions)
+    list_before_template = "calibration/instrument_tools.html"
+
+    def has_campaign_permission(self, request: HttpRequest) -> bool:
+        return request.user.has_perm("fieldwork.change_campaign")
+
+    @admin.action(description="Put into a campaign", permissions=["campaign"])
+    def to_campaign(self, request: HttpRequest, queryset: Any) -> HttpResponse:
+        request.session[CHOSEN_INSTRUMENTS] = list(queryset.values_list("pk", flat=True))
+        return redirect("into_campaign")
+
     def lookup_allowed(self, lookup: str, value: str, request: Any = None) -> bool:
-        return lookup.startswith("standing__due_on__") or super().lookup_allowed(lookup, value, request)
+        return lookup.startswith(_FROM_DASHBOARDS) or super().lookup_allowed(lookup, value, request)
 
     @admin.display(ordering="standing__due_on")
     def due_on(self, instrument: Instrument) -> Any:
@@ -71,7 +85,14 @@ class SessionAdmin(fieldwork_admin.SessionAdmin):
 class CalibrationAdmin(fieldwork_admin.EnteredElsewhere):
     entry_page = "upload"
     list_display = ("measured_on", "instrument", "procedure", "verdict", "state", "stage")
-    list_filter = ("state", "latest_run__outcome", "latest_run__is_sound", "stage", related_filter("epoch__field"))
+    list_filter = (
+        "state",
+        "is_failure",
+        "latest_run__outcome",
+        "latest_run__is_sound",
+        "stage",
+        related_filter("epoch__field"),
+    )
     search_fields = ("instrument__serial", "instrument__model__name", "certificate_number")
 
     def get_queryset(self, request: HttpRequest) -> Any:
@@ -79,6 +100,9 @@ class CalibrationAdmin(fieldwork_admin.EnteredElsewhere):
 
     def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False
+
+    def lookup_allowed(self, lookup: str, value: str, request: Any = None) -> bool:
+        return lookup.removeprefix("instrument__") in _FLEET_FILTERS or super().lookup_allowed(lookup, value, request)
 
     def verdict(self, calibration: Calibration) -> str:
         return badge(*calibration.shown_run.verdict)

@@ -6,8 +6,9 @@ from typing import Any
 from django import forms
 
 from accounts.pages import PageForm, Section, dress
-from fieldwork.forms import SheetField, problems_of
+from fieldwork.forms import SheetField, offer_instruments, problems_of
 from fieldwork.models import CalibrationField, FieldEpoch, Session
+from fieldwork.models.sessions import ACCESSORY_KINDS, EARLIEST_DAY
 from fieldwork.readers.errors import InputError
 from instruments.models import Instrument, InstrumentModel, Kind
 from instruments.uploads import UploadField
@@ -16,8 +17,6 @@ from .inputs import SESSION_SETTINGS
 from .models import Calibration
 from .procedures import Procedure
 from .procedures.settings import FILE_SECTION, Setting, Settings, as_text
-
-_ACCESSORY_KINDS = (Kind.PRISM, Kind.STAFF)
 
 
 class SettingsForm(forms.Form):
@@ -98,14 +97,14 @@ class SubjectForm(PageForm, forms.ModelForm):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.instance.organisation = self.user.organisation
-        fleet = Instrument.objects.owned_by(self.user).select_related("model").order_by("model__name", "serial")
+        fleet = Instrument.objects.owned_by(self.user)
         choices = {
             "instrument": fleet.exclude(model__kind=Kind.PRISM),
-            "accessory": fleet.filter(model__kind__in=_ACCESSORY_KINDS),
+            "accessory": fleet.filter(model__kind__in=ACCESSORY_KINDS),
             "equipment": fleet.filter(model__kind__in=[Kind.THERMOMETER, Kind.BAROMETER, Kind.HYGROMETER, Kind.OTHER]),
         }
         for name in choices.keys() & self.fields.keys():
-            self.fields[name].queryset = choices[name]  # type: ignore[attr-defined]
+            offer_instruments(self.fields[name], choices[name])
 
 
 class SessionForm(SubjectForm):
@@ -151,15 +150,21 @@ class CertificateForm(SubjectForm):
 
     class Meta:
         model = Calibration
-        fields = ("instrument", "accessory", "measured_on", "stage", "laboratory", "certificate_number")
+        fields = ("instrument", "accessory", "measured_on", "stage", "laboratory", "certificate_number", "valid_until")
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.fields["laboratory"].required = self.fields["certificate_number"].required = True
 
+    def clean_valid_until(self) -> Any:
+        until, measured = self.cleaned_data["valid_until"], self.cleaned_data.get("measured_on")
+        if until and measured and until < measured:
+            raise forms.ValidationError("The validity cannot end before the measurement.")
+        return until
+
     def clean_measured_on(self) -> Any:
-        if self.cleaned_data["measured_on"] > self.user.organisation.today():
-            raise forms.ValidationError("This date is in the future. Give the day of the measurement.")
+        if not EARLIEST_DAY <= self.cleaned_data["measured_on"] <= self.user.organisation.today():
+            raise forms.ValidationError("This is in the future, or too long ago. Give the day of the measurement.")
         return self.cleaned_data["measured_on"]
 
 
@@ -170,10 +175,11 @@ class ComputeAgainForm(PageForm, forms.Form):
     stage = forms.ChoiceField(choices=Calibration.Stage.choices)
     reason = forms.CharField(label="Reason", required=False, max_length=500, help_text="Kept in the change log.")
 
-    def __init__(self, *args: Any, session: Session | None, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, session: Session | None, used: FieldEpoch | None, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         if session and session.field:
-            self.fields["epoch"].queryset = session.field.epochs.filter(withdrawn_reason="")  # type: ignore[attr-defined]
+            offered = FieldEpoch.objects.visible_to(self.user) | FieldEpoch.objects.filter(pk=used.pk if used else 0)
+            self.fields["epoch"].queryset = offered.filter(field=session.field, withdrawn_reason="")  # type: ignore[attr-defined]
         else:
             del self.fields["epoch"]
 

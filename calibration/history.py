@@ -1,10 +1,8 @@
 """An instrument's approved corrections over time."""
 
-import datetime as dt
+from typing import Any
 
 from django.db.models import F, QuerySet
-
-from instruments.models import Instrument
 
 from .models import Calibration, Estimate
 
@@ -12,10 +10,10 @@ from .models import Calibration, Estimate
 NEWEST_FIRST = ("-measured_on", "-stage", "-pk")
 
 
-def approved_estimates(instrument: Instrument) -> QuerySet[Estimate]:
+def approved_estimates(*instruments: Any) -> QuerySet[Any]:
     """Oldest first. Only the adopted run of an approved calibration counts."""
     return (
-        Estimate.objects.filter(instrument=instrument, run__adopted_by__isnull=False)
+        Estimate.objects.filter(instrument__in=instruments, run__adopted_by__isnull=False)
         .annotate(
             measured_on=F("run__adopted_by__measured_on"),
             stage=F("run__adopted_by__stage"),
@@ -31,9 +29,14 @@ def valid_calibrations() -> QuerySet[Calibration]:
     return Calibration.objects.filter(adopted_run__is_sound=True, adopted_run__calibrates=True).order_by(*NEWEST_FIRST)
 
 
-def corrections_in_force(instrument: Instrument, accessory: Instrument | None, day: dt.date) -> dict[str, Estimate]:
-    """From the last calibration, up to that day, of this instrument with this accessory."""
-    latest = valid_calibrations().filter(instrument=instrument, accessory=accessory, measured_on__lte=day).first()
-    return (
-        {estimate.name: estimate for estimate in Estimate.objects.filter(run=latest.adopted_run_id)} if latest else {}
+def certificate_in_force(use: Calibration) -> Calibration | None:
+    """The last calibration, up to the day of this use, of its instrument with its accessory."""
+    earlier = valid_calibrations().filter(
+        instrument=use.instrument, accessory=use.accessory, measured_on__lte=use.measured_on
     )
+    return earlier.first()
+
+
+def corrections_in_force(use: Calibration) -> dict[str, Estimate]:
+    certificate = certificate_in_force(use)
+    return {e.name: e for e in Estimate.objects.filter(run=certificate.adopted_run_id)} if certificate else {}

@@ -16,6 +16,7 @@ from .procedures import Inputs, get_procedure
 
 # The session records these, so no calibration may set them otherwise.
 SESSION_SETTINGS = ("onboard_constant_mm", "onboard_scale_ppm")
+_OF_THE_VERDICT = ("tolerance_mm", "tolerance_ppm", "tolerance", "range_min_m", "range_max_m")
 _SHARED_BY_SESSIONS = ("instrument", "accessory", "field", "procedure", *SESSION_SETTINGS)
 
 
@@ -25,7 +26,7 @@ def inherited_settings(calibration: Calibration, session: Session | None) -> dic
     model = calibration.instrument.model
     inherited = model.constants() if model.kind in (procedure.instrument_kinds or [model.kind]) else {}
     if procedure.surveys_field and session:
-        certified = corrections_in_force(calibration.instrument, calibration.accessory, calibration.measured_on)
+        certified = corrections_in_force(calibration)
         if constant := certified.get("additive_constant"):
             inherited["applied_constant_mm"] = constant.total - session.onboard_constant_mm
         if scale := certified.get("scale"):
@@ -40,8 +41,12 @@ def assemble(calibration: Calibration, sessions: Sequence[Session], rows: list[R
     first = sessions[0] if sessions else None
     settings = inherited_settings(calibration, first) | calibration.settings
     notes = [note for session in sessions for note in session.reader_notes]
+    own = inherited_settings(calibration, None)
+    if overridden := [key for key in _OF_THE_VERDICT if key in own and settings[key] != own[key]]:
+        usual = ", ".join(f"{key} = {own[key]:g}" for key in overridden)
+        notes.append(f"The verdict uses limits set for this calibration alone. Its model has {usual}.")
     if first is None:
-        return Inputs(rows, procedure.resolve(settings))
+        return Inputs(rows, procedure.resolve(settings), notes=tuple(notes))
     for name in _SHARED_BY_SESSIONS:
         if any(getattr(session, name) != getattr(first, name) for session in sessions):
             label = Session._meta.get_field(name).verbose_name  # type: ignore[union-attr]
@@ -103,8 +108,6 @@ def _validity_note(epoch: FieldEpoch, calibration: Calibration) -> str:
 
 def _reference(calibration: Calibration) -> Inputs | None:
     """The survey that the epoch came from, unless its readings are another organisation's."""
-    surveys = Run.objects.filter(
-        produced_epoch=calibration.epoch, calibration__organisation=calibration.organisation_id
-    )
+    surveys = Run.objects.filter(produced_epoch=calibration.epoch, organisation=calibration.organisation_id)
     survey = surveys.first() if calibration.epoch else None
     return replace(Inputs.from_json(survey.snapshot), notes=()) if survey else None

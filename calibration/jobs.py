@@ -94,7 +94,7 @@ def _store(claimed: QuerySet[Run], run_id: int, subject: list[Any] | None, resul
         whose = {"run_id": run_id, "instrument_id": subject[0], "accessory_id": subject[1]}
         Estimate.objects.bulk_create(
             Estimate(**whose, name=name, **{key: entry[key] for key in Estimate.FROM_RESULT})
-            for name, entry in result["parameters"].items()
+            for name, entry in (result["parameters"] | result["checkpoints"]).items()
             if entry["is_correction"]
         )
 

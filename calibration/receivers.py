@@ -11,6 +11,7 @@ from instruments.models import Instrument
 from instruments.signals import fleet_changed
 
 from .models import Calibration
+from .procedures import get_procedure
 from .schedule import refresh_standing
 from .services.runs import refresh_staleness
 
@@ -25,9 +26,12 @@ def _fleet_changed(instruments: QuerySet[Instrument], **_: Any) -> None:
 def _session_changed(session: Session, **_: Any) -> None:
     for calibration in session.calibrations.all():
         last_day = calibration.sessions.aggregate(day=Max("measured_on"))["day"]
-        subject = (session.instrument, session.accessory, last_day)
-        if subject != (calibration.instrument, calibration.accessory, calibration.measured_on):
-            calibration.instrument, calibration.accessory, calibration.measured_on = subject
+        epoch = calibration.epoch
+        if session.field_id != (epoch.field_id if epoch else None) and get_procedure(calibration.procedure).uses_field:
+            epoch = session.field.epoch_for(last_day) if session.field else None
+        subject = (session.instrument, session.accessory, last_day, epoch)
+        if subject != (calibration.instrument, calibration.accessory, calibration.measured_on, calibration.epoch):
+            calibration.instrument, calibration.accessory, calibration.measured_on, calibration.epoch = subject
             calibration.save_as(getattr(session, "_history_user", None), "Its session changed")
     refresh_staleness(session.calibrations.all())
 

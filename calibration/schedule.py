@@ -1,61 +1,149 @@
-"""When an instrument is next due."""
+"""Keeps each instrument's standing up to date with its history, its events and its policy."""
 
-from dateutil.relativedelta import relativedelta
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
 from django.db import transaction
-from django.db.models import Q, QuerySet
+from django.db.models import F, Q, QuerySet
+from django.utils import timezone
 
 from instruments.models import Event, Instrument, Kind, Policy
 
-from .history import valid_calibrations
-from .models import Standing
+from .drift import intervals
+from .due import deciding_result, next_due, policy_for
+from .history import NEWEST_FIRST, approved_estimates
+from .models import Calibration, DriftEvidence, Standing
+from .tracks import History, Siblings
 
-_DEFAULT_INTERVAL_MONTHS = 12
+AT_RISK, FORECAST_MONTHS = 0.2, 60
+_BATCH = 250
+_postponed: ContextVar[set[int] | None] = ContextVar("postponed", default=None)
+
+
+@contextmanager
+def refreshing_once() -> Iterator[None]:
+    """For many changes in a row: each instrument is refreshed at the end, and not after every one."""
+    waiting: set[int] = set()
+    token = _postponed.set(waiting)
+    try:
+        yield
+    finally:
+        _postponed.reset(token)
+    _refresh(sorted(waiting))
+
+
+def refresh_standing(instruments: QuerySet[Instrument]) -> None:
+    numbers = list(instruments.order_by("pk").values_list("pk", flat=True))
+    if (waiting := _postponed.get()) is not None:
+        waiting.update(numbers)
+    else:
+        _refresh(numbers)
+
+
+def refresh_oldest() -> None:
+    """Forecasts borrow from other instruments, so each is renewed daily, a batch at a time."""
+    old = Standing.objects.filter(refreshed_at__lt=timezone.now() - dt.timedelta(days=1)).order_by("refreshed_at")
+    _refresh(sorted(old.values_list("pk", flat=True)[:_BATCH]))
+
+
+def _refresh(numbers: list[int]) -> None:
+    for start in range(0, len(numbers), _BATCH):
+        _refresh_batch(numbers[start : start + _BATCH])
+
+
+def _by_instrument(records: Iterable[Any]) -> dict[int, list[Any]]:
+    grouped = defaultdict(list)
+    for record in records:
+        grouped[record.instrument_id].append(record)
+    return grouped
 
 
 @transaction.atomic
-def refresh_standing(instruments: QuerySet[Instrument]) -> None:
-    for instrument in instruments.select_related("model").select_for_update(of=["self"], no_key=True).order_by("pk"):
-        if instrument.status == Instrument.Status.RETIRED or instrument.model.kind == Kind.PRISM:
-            Standing.objects.filter(instrument=instrument).delete()
-        else:
-            _standing_of(instrument).save()
-
-
-def _standing_of(instrument: Instrument) -> Standing:
-    calibrations = valid_calibrations().filter(instrument=instrument)
-    latest = calibrations.values(
-        "pk", "measured_on", "stage", "adopted_run__outcome", "adopted_run__share_of_tolerance"
-    ).first()
-    if latest is None:
-        return Standing(instrument=instrument, explanation="It has no approved calibration yet.")
-    day = latest["measured_on"]
-    standing = Standing(
-        instrument=instrument,
-        calibration_id=latest["pk"],
-        calibrated_on=day,
-        share_of_tolerance=latest["adopted_run__share_of_tolerance"],
-        out_of_tolerance=latest["adopted_run__outcome"] in ("fail", "conditional_fail"),
+def _refresh_batch(numbers: list[int]) -> None:
+    held = Instrument.objects.filter(pk__in=numbers).select_for_update(of=["self"], no_key=True)
+    instruments, siblings = list(held.select_related("model").order_by("pk")), Siblings()
+    counting = Calibration.objects.filter(
+        Q(adopted_run__calibrates=True) | Q(is_failure=True), adopted_run__is_sound=True
     )
-    # Work done on the day of a calibration is covered only by one made afterwards, as left.
-    since = Q(occurred_on__gt=day) if latest["stage"] == "as_left" else Q(occurred_on__gte=day)
-    upset = instrument.events.filter(since, kind__in=[Event.Kind.REPAIR, Event.Kind.DAMAGE]).last()
-    months, source = _interval(instrument)
-    standing.due_on = day + relativedelta(months=months)
-    standing.explanation = f"Due {months} months after its calibration on {day}, {source}."
-    if standing.out_of_tolerance:
-        standing.due_on, standing.explanation = day, f"It was out of tolerance on {day}."
-    elif upset and upset.occurred_on < standing.due_on:
-        standing.due_on = upset.occurred_on
-        standing.explanation = f"Due since the {upset.get_kind_display().lower()} on {upset.occurred_on}."
+    counting = counting.annotate(outcome=F("adopted_run__outcome"), share=F("adopted_run__share_of_tolerance"))
+    calibrations = _by_instrument(counting.filter(instrument__in=numbers).order_by(*NEWEST_FIRST))
+    estimates, events = (
+        _by_instrument(approved_estimates(*numbers)),
+        _by_instrument(Event.objects.filter(instrument__in=numbers)),
+    )
+    histories = [History(one, estimates[one.pk], events[one.pk], siblings) for one in instruments]
+    _store_evidence(histories, calibrations)
+    organisations = {instrument.organisation_id for instrument in instruments}
+    policies = list(
+        Policy.objects.filter(Q(instrument=None) | Q(instrument__in=numbers), organisation__in=organisations)
+    )
+    before = Standing.objects.in_bulk(numbers)
+    standings = [
+        _standing(history, calibrations[history.instrument.pk], policies)
+        for history in histories
+        if history.instrument.status != Instrument.Status.RETIRED and history.instrument.model.kind != Kind.PRISM
+    ]
+    moved = [standing.instrument for standing in standings if _change_status(standing, before.get(standing.pk))]
+    Standing.objects.filter(pk__in=before).delete()
+    Standing.objects.bulk_create(standings)
+    for instrument in moved:
+        within = instrument.status == Instrument.Status.IN_SERVICE
+        instrument.save_as(None, f"Its latest approved result is {'within' if within else 'out of'} tolerance")
+
+
+def _store_evidence(histories: list[History], calibrations: dict[int, list[Any]]) -> None:
+    DriftEvidence.objects.filter(instrument__in=[history.instrument for history in histories]).delete()
+    DriftEvidence.objects.bulk_create(
+        DriftEvidence(
+            instrument=history.instrument,
+            model=history.instrument.model,
+            parameter=name,
+            evidence=track.state.evidence.tobytes(),
+        )
+        for history in histories
+        for latest in calibrations[history.instrument.pk][:1]
+        for name, track in history.watched(latest.accessory_id).items()
+        if track.tolerance and track.state.evidence.any()
+    )
+
+
+def _standing(history: History, calibrations: list[Any], policies: list[Policy]) -> Standing:
+    instrument = history.instrument
+    repeated = {name: getattr(instrument, name) for name in ("organisation_id", "model_id", "location", "custodian_id")}
+    standing = Standing(instrument=instrument, refreshed_at=timezone.now(), **repeated)
+    if not calibrations:
+        standing.explanation = "It has no approved calibration yet."
+        return standing
+    latest = deciding_result(calibrations)
+    risk = history.risk(latest.accessory_id)
+    standing.calibration_id, standing.calibrated_on = latest.pk, latest.measured_on
+    standing.share_of_tolerance, standing.out_of_tolerance = latest.share, latest.is_failure
+    standing.due_on, standing.explanation = next_due(
+        calibrations, history.events, policy_for(instrument, policies), risk
+    )
+    found = [one for one in calibrations if one.stage == "as_found" and one.outcome]
+    standing.times_found, standing.times_failed = len(found), sum(one.is_failure for one in found)
+    trends = (track.trend for track in history.watched(latest.accessory_id).values() if track.tolerance)
+    standing.is_drifting = any(trend and trend.test.rejected for trend in trends)
+    if risk:
+        horizon = intervals.after(latest.measured_on, FORECAST_MONTHS)
+        standing.at_risk_on = intervals.first_day_at(risk, AT_RISK, latest.measured_on, horizon)
     return standing
 
 
-def _interval(instrument: Instrument) -> tuple[int, str]:
-    general = Q(kind__in=[instrument.model.kind, ""], model=None, instrument=None)
-    covering = Policy.objects.filter(
-        general | Q(model=instrument.model_id) | Q(instrument=instrument), organisation=instrument.organisation_id
-    )
-    policy = max(covering, key=lambda p: (bool(p.instrument_id), bool(p.model_id), bool(p.kind)), default=None)
-    if policy is None:
-        return _DEFAULT_INTERVAL_MONTHS, "the interval where no policy applies"
-    return policy.interval_months, f"by the policy “{policy.name}”"
+def _change_status(standing: Standing, before: Standing | None) -> bool:
+    """Out of service when it fails, and back when it passes. In between, people's own decision stands."""
+    instrument, failed_before = standing.instrument, bool(before and before.out_of_tolerance)
+    taken_out = bool(before and before.took_out_of_service) and instrument.status == Instrument.Status.OUT_OF_SERVICE
+    if standing.out_of_tolerance and not failed_before and instrument.status == Instrument.Status.IN_SERVICE:
+        instrument.status, standing.took_out_of_service = Instrument.Status.OUT_OF_SERVICE, True
+        return True
+    if taken_out and not standing.out_of_tolerance:
+        instrument.status = Instrument.Status.IN_SERVICE
+        return True
+    standing.took_out_of_service = taken_out
+    return False

@@ -1,6 +1,6 @@
 from celery import Task, shared_task
 
-from . import jobs
+from . import jobs, schedule
 
 
 @shared_task(name="calibration.compute_run", bind=True)
@@ -11,3 +11,8 @@ def compute_run(task: Task, run_id: int) -> None:
 @shared_task(name="calibration.sweep")
 def sweep() -> None:
     jobs.sweep()
+
+
+@shared_task(name="calibration.refresh_forecasts")
+def refresh_forecasts() -> None:
+    schedule.refresh_oldest()

@@ -18,5 +18,7 @@ def start_worker() -> None:
         without_gossip=True,
     )
     threading.Thread(target=worker.start, name="worker", daemon=True).start()
-    threading.Thread(target=beat.Service(app).start, name="beat", daemon=True).start()
+    threading.Thread(
+        target=beat.Service(app, scheduler_cls=app.conf.beat_scheduler).start, name="beat", daemon=True
+    ).start()
     jobs.sweep(workers_restarted=True)

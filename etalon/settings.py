@@ -133,7 +133,23 @@ CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1 if REDIS_URL else 0
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
 CELERY_BEAT_SCHEDULER = "celery.beat:Scheduler"  # in memory: each periodic task reads what is owed from the database
-CELERY_BEAT_SCHEDULE = {"sweep": {"task": "calibration.sweep", "schedule": 30, "options": {"expires": 30}}}
+CELERY_BEAT_SCHEDULE = {
+    task: {"task": task, "schedule": seconds, "options": {"expires": seconds}}
+    for task, seconds in (
+        ("calibration.sweep", 30),
+        ("calibration.refresh_forecasts", 300),
+        ("reports.send_reminders", 300),
+        ("etalon.refresh_statistics", 6 * 3600),
+    )
+}
+
+# With no mail server, reminders wait: none is marked as sent.
+EMAIL_URL = "" if IS_DEMO else _env.str("EMAIL_URL", default="")
+if EMAIL_URL:
+    globals().update(_env.email_url_config(EMAIL_URL))
+EMAIL_TIMEOUT = 20
+DEFAULT_FROM_EMAIL = _env.str("ETALON_FROM_EMAIL", default="etalon@localhost")
+SITE_URL = _env.str("ETALON_SITE_URL", default="http://127.0.0.1:8000").rstrip("/")
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": [
@@ -157,6 +173,7 @@ SPECTACULAR_SETTINGS = {
     "COMPONENT_SPLIT_REQUEST": True,
     "ENUM_NAME_OVERRIDES": {
         "InstrumentKind": "instruments.models.Kind",
+        "EventKind": "instruments.models.Event.Kind",
         "FieldKind": "fieldwork.models.CalibrationField.Kind",
         "CalibrationState": "calibration.models.Calibration.State",
         "RunState": "calibration.models.Run.State",

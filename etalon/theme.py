@@ -72,6 +72,7 @@ UNFOLD = {
             _group(
                 "Site",
                 _list("Runs", "memory", "calibration_run"),
+                _item("Reminders", "notifications", "subscriptions"),
                 _item("Change log", "history", "change_log"),
                 _list("People", "group", "accounts_user"),
                 _list("Organisation", "domain", "accounts_organisation"),

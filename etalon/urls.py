@@ -5,12 +5,12 @@ from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 from rest_framework.routers import DefaultRouter
 
 from calibration.api import views as calibration_api
-from calibration.views import review, sessions, upload
+from calibration.views import campaigns, register, review, sessions, upload
 from fieldwork import api as fieldwork_api
 from fieldwork import views as fields
 from instruments import api as instruments_api
 from instruments.views import stored_file
-from reports import change_log, instrument_page, planner, result_page
+from reports import calendar, change_log, dashboard, field_history, instrument_page, planner, reliance, result_page
 
 admin.site.index_title = "Fleet dashboard"
 
@@ -18,6 +18,8 @@ _router = DefaultRouter()
 _router.include_format_suffixes = False
 _router.register("instruments", calibration_api.InstrumentViewSet)
 _router.register("instrument-models", instruments_api.InstrumentModelViewSet)
+_router.register("events", instruments_api.EventViewSet)
+_router.register("policies", instruments_api.PolicyViewSet)
 _router.register("fields", fieldwork_api.FieldViewSet)
 _router.register("epochs", fieldwork_api.EpochViewSet)
 _router.register("sessions", fieldwork_api.SessionViewSet)
@@ -49,6 +51,17 @@ urlpatterns = [
     path("epochs/new/", fields.new_epoch, name="new_epoch"),
     path("epochs/<int:pk>/", fields.epoch_page, name="epoch"),
     path("files/<int:pk>/", stored_file, name="file"),
+    path("dashboards/models/", dashboard.models_page, name="models_dashboard"),
+    path("dashboards/fieldwork/", dashboard.fieldwork_page, name="fieldwork_dashboard"),
+    path("instruments/import/", register.import_register, name="import_register"),
+    path("instruments/<int:pk>/reliance/", reliance.on_reference, name="reliance_on_reference"),
+    path("epochs/<int:pk>/reliance/", reliance.on_epoch, name="reliance_on_epoch"),
+    path("fields/<int:pk>/history/", field_history.field_history, name="field_history"),
+    path("fields/<int:pk>/past-epochs/", fields.past_epochs, name="past_epochs"),
+    path("campaigns/add-instruments/", campaigns.into_campaign, name="into_campaign"),
+    path("campaigns/<int:pk>/", campaigns.campaign_page, name="campaign"),
+    path("reminders/", calendar.subscriptions, name="subscriptions"),
+    path("calendar/<slug:secret>.ics", calendar.feed, name="calendar"),
     path("planner/", planner.planner, name="planner"),
     path("changes/", change_log.change_log, name="change_log"),
 ]

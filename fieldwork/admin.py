@@ -6,6 +6,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 from unfold.admin import TabularInline
+from unfold.paginator import InfinitePaginator
 
 from accounts.admin_base import LoggedAdmin, ReadOnly, related_filter
 
@@ -83,12 +84,17 @@ class CampaignAdmin(LoggedAdmin):
     search_fields = ("name",)
     autocomplete_fields = ("instruments",)
 
+    def response_post_save_add(self, request: HttpRequest, obj: Campaign) -> HttpResponse:
+        return redirect(obj)
+
+    response_post_save_change = response_post_save_add
+
 
 @admin.register(Session)
 class SessionAdmin(EnteredElsewhere):
     entry_page = "upload"
     list_display = ("measured_on", "instrument", "field", "procedure", "source_name", "observer", "is_locked")
-    list_filter = ("procedure", related_filter("field"), related_filter("campaign"), "is_locked")
+    list_filter = (related_filter("field"), related_filter("campaign"), "is_locked")
     list_select_related = ("instrument__model", "field")
     search_fields = ("instrument__serial", "source_name", "observer")
     autocomplete_fields = ("instrument", "accessory", "equipment")
@@ -107,6 +113,8 @@ class SessionAdmin(EnteredElsewhere):
 class ObservationAdmin(ReadOnly, LoggedAdmin):
     """Readings are changed on their session's page, where the table reader checks them."""
 
+    paginator = InfinitePaginator  # counting millions of readings would take seconds
+    ordering = ("-pk",)
     list_display = ("row", "session", "from_mark", "to_mark", "distance_m", "value", "exclusion_reason")
     list_filter = (("exclusion_reason", admin.EmptyFieldListFilter),)
     list_select_related = ("session__instrument__model",)

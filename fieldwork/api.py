@@ -7,7 +7,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts.api import RecordSerializer, ScopedRelation, ScopedViewSet
+from accounts.api import IdFilter, RecordSerializer, ScopedRelation, ScopedViewSet
 from instruments.api import EditableViewSet
 
 from .models import CalibrationField, FieldEpoch, Session
@@ -31,10 +31,22 @@ class EpochSerializer(serializers.ModelSerializer):
     serializer_related_field = ScopedRelation
     file = serializers.FileField(write_only=True, max_length=255, help_text="A field table.")
     values = serializers.SerializerMethodField()
+    warnings = serializers.SerializerMethodField(help_text="Of a table just posted: what was passed over.")
+    _notes: list[str] = []
 
     class Meta:
         model = FieldEpoch
-        fields = ("id", "field", "valid_from", "valid_until", "origin", "withdrawn_reason", "file", "values")
+        fields = (
+            "id",
+            "field",
+            "valid_from",
+            "valid_until",
+            "origin",
+            "withdrawn_reason",
+            "file",
+            "values",
+            "warnings",
+        )
         read_only_fields = ("withdrawn_reason",)
         validators: list[Any] = []
 
@@ -42,10 +54,13 @@ class EpochSerializer(serializers.ModelSerializer):
     def get_values(self, epoch: FieldEpoch) -> dict[str, Any]:
         return epoch.certified_values().to_json()
 
+    def get_warnings(self, epoch: FieldEpoch) -> list[str]:
+        return self._notes
+
     def create(self, validated_data: dict[str, Any]) -> FieldEpoch:
         upload = validated_data.pop("file")
         content = file_content(upload)
-        values, _ = read_field(content, upload.name)
+        values, self._notes = read_field(content, upload.name)
         return add_epoch(
             values=values, file=(upload.name, content), user=self.context["request"].user, **validated_data
         )
@@ -66,7 +81,7 @@ class FieldViewSet(EditableViewSet):
 
 
 class EpochFilter(filters.FilterSet):
-    field = filters.NumberFilter()
+    field = IdFilter()
 
 
 class EpochViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, mixins.CreateModelMixin, ScopedViewSet):
@@ -79,7 +94,7 @@ class EpochViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, mixins.Crea
 
 
 class SessionFilter(filters.FilterSet):
-    instrument = filters.NumberFilter()
+    instrument = IdFilter()
 
 
 class SessionViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, ScopedViewSet):

@@ -7,15 +7,21 @@ from dataclasses import dataclass
 from typing import Any
 
 from django import forms
+from django.contrib import admin
+from django.contrib.admin.widgets import AutocompleteSelect, AutocompleteSelectMultiple
+from django.db.models import QuerySet
 
 from accounts.pages import PageForm
 from instruments.uploads import UploadField
 
-from .models import CalibrationField, FieldEpoch
+from .models import CalibrationField, FieldEpoch, Session
 from .readers.columns import Column
 from .readers.errors import InputError
 from .readers.field import FIELD_COLUMNS
+from .readers.options import ReadOptions
 from .readers.sheets import write_sheet
+
+_LONGEST_LIST = 500
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,16 @@ class SheetField(forms.CharField):
     def __init__(self, **options: Any) -> None:
         widget = forms.Textarea({"data-sheet": "", "rows": 12, "spellcheck": "false", "wrap": "off"})
         super().__init__(strip=False, widget=widget, **options)
+
+
+def offer_instruments(field: Any, instruments: QuerySet) -> None:
+    """A plain list for a small fleet; for a large one, a search as one types."""
+    if instruments[_LONGEST_LIST : _LONGEST_LIST + 1].exists():
+        several = isinstance(field, forms.ModelMultipleChoiceField)
+        field.widget = (AutocompleteSelectMultiple if several else AutocompleteSelect)(
+            Session.instrument.field, admin.site
+        )
+    field.queryset = instruments.select_related("model")
 
 
 def sheet_has_rows(text: str) -> bool:
@@ -75,7 +91,33 @@ class SourceForm(PageForm, forms.Form):
         return bool(self.cleaned_data.get("file"))
 
 
-class EpochForm(PageForm, forms.ModelForm):
+class FileOptionsForm(PageForm, forms.Form):
+    """The answers to what a table can leave open."""
+
+    MORE = "Reading the file"
+
+    decimal = forms.ChoiceField(
+        label="Decimal mark", required=False, choices={"": "As the file shows", "point": "Point", "comma": "Comma"}
+    )
+    date_order = forms.ChoiceField(
+        label="Order of dates",
+        required=False,
+        choices={"": "As the file shows", "day-first": "Day first", "month-first": "Month first"},
+    )
+    encoding = forms.CharField(required=False, max_length=30, help_text="Of a file that is not Unicode.")
+    sheet = forms.CharField(required=False, max_length=100, help_text="Of a workbook with several tables.")
+
+    def options(self) -> ReadOptions:
+        return ReadOptions(**{name: self.cleaned_data[name] for name in FileOptionsForm.base_fields})
+
+
+class PastEpochsForm(FileOptionsForm):
+    MAIN = ("origin",)
+
+    origin = forms.CharField(max_length=200, help_text="Who measured them.")
+
+
+class EpochForm(FileOptionsForm, forms.ModelForm):
     new_field = forms.CharField(label="Or a new field, named", required=False, max_length=100)
     reference_height_m = forms.FloatField(
         label="Reference height (m)",
@@ -91,13 +133,6 @@ class EpochForm(PageForm, forms.ModelForm):
         max_value=1000,
         help_text="Standard uncertainty. Left empty, the most that the marks' deviations allow is assumed.",
     )
-    decimal = forms.ChoiceField(
-        label="Decimal mark",
-        required=False,
-        choices=[("", "As the file shows"), ("point", "Point"), ("comma", "Comma")],
-    )
-    encoding = forms.CharField(required=False, max_length=30, help_text="Of a file that is not Unicode.")
-    sheet = forms.CharField(required=False, max_length=100, help_text="Of a workbook with several tables.")
 
     MAIN = ("field", "new_field", "origin", "valid_from", "valid_until", "reference_height_m")
     MORE = "Common scale, and reading the file"

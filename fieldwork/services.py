@@ -2,7 +2,7 @@
 
 import datetime as dt
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from django.core.exceptions import PermissionDenied
@@ -11,10 +11,10 @@ from simple_history.utils import bulk_create_with_history
 
 from accounts.models import Organisation, User
 from accounts.roles import require
-from instruments.models import StoredFile
+from instruments.models import Instrument, StoredFile
 from instruments.models.files import checksum
 
-from .models import CalibrationField, FieldEpoch, Mark, MarkValue, Observation, Session
+from .models import CalibrationField, Campaign, FieldEpoch, Mark, MarkValue, Observation, Session
 from .readers.errors import InputError
 from .readers.field import FieldValues
 from .readers.table import Row
@@ -116,3 +116,12 @@ def field_named(name: str, *, user: User) -> CalibrationField:
         field = CalibrationField(organisation=organisation, name=name)
         field.save_as(user)
     return field
+
+
+@transaction.atomic
+def add_to_campaign(campaign: Campaign, instruments: Iterable[Instrument], *, user: User) -> None:
+    """Saves the campaign too, if it is new."""
+    require(user, "fieldwork.change_campaign")
+    if not campaign.pk:
+        campaign.save_as(user)
+    campaign.instruments.add(*instruments)

@@ -7,16 +7,16 @@ from typing import Any
 from django.contrib import messages
 from django.db import transaction
 from django.http import HttpResponseBase
-from django.shortcuts import redirect
+from django.shortcuts import get_object_or_404, redirect
 
 from accounts.exports import download
 from accounts.pages import SignedInRequest, page, render_page, visible_or_404
 
-from .forms import EpochForm, Source, SourceForm, problems_of
+from .forms import EpochForm, PastEpochsForm, Source, SourceForm, problems_of
 from .models import CalibrationField, FieldEpoch
+from .readers.epochs import DATED_COLUMNS, read_epochs
 from .readers.errors import InputError
 from .readers.field import FieldValues, read_field, write_field
-from .readers.options import ReadOptions
 from .services import add_epoch, field_named
 
 
@@ -59,7 +59,7 @@ def new_epoch(request: SignedInRequest) -> HttpResponseBase:
     context: dict[str, Any] = {}
     if all([source.is_valid(), form.is_valid()]) and source.source:
         try:
-            values, notes = _read(source.source, form.cleaned_data)
+            values, notes = _read(source.source, form)
             if "store" in request.POST and not source.is_new:
                 return redirect(_store(request, form.cleaned_data, source.source, values))
             context = {"table": _values_table(values), "notes": notes}
@@ -68,9 +68,37 @@ def new_epoch(request: SignedInRequest) -> HttpResponseBase:
     return render_page(request, "fieldwork/new_epoch.html", "Certified values", form=form, source=source, **context)
 
 
-def _read(source: Source, given: dict[str, Any]) -> tuple[FieldValues, list[str]]:
-    options = ReadOptions(decimal=given["decimal"], encoding=given["encoding"], sheet=given["sheet"])
-    values, notes = read_field(source.content, source.name, options)
+@page("fieldwork.add_fieldepoch")
+def past_epochs(request: SignedInRequest, pk: int) -> HttpResponseBase:
+    field = get_object_or_404(CalibrationField.objects.owned_by(request.user), pk=pk)
+    form = PastEpochsForm(request.POST or None, user=request.user)
+    source = SourceForm(request.POST, request.FILES or None, columns=DATED_COLUMNS[:5], user=request.user)
+    context: dict[str, Any] = {}
+    if all([source.is_valid(), form.is_valid()]) and source.source:
+        try:
+            epochs, notes = read_epochs(source.source.content, source.source.name, form.options())
+            if "store" in request.POST and not source.is_new:
+                with transaction.atomic():
+                    for day, values in epochs.items():
+                        add_epoch(field, values, user=request.user, valid_from=day, origin=form.cleaned_data["origin"])
+                return redirect("field_history", field.pk)
+            rows = [
+                [day, len(values.marks), values.marks[0].name, values.marks[-1].name] for day, values in epochs.items()
+            ]
+            context = {
+                "table": {"title": f"{len(rows)} epochs", "headings": ["Date", "Marks", "First", "Last"], "rows": rows},
+                "notes": notes,
+            }
+        except InputError as error:
+            context = {"problems": problems_of(error)}
+    return render_page(
+        request, "fieldwork/past_epochs.html", f"Past epochs of {field}", form=form, source=source, **context
+    )
+
+
+def _read(source: Source, form: EpochForm) -> tuple[FieldValues, list[str]]:
+    given = form.cleaned_data
+    values, notes = read_field(source.content, source.name, form.options())
     stated = {key: given[key] for key in ("reference_height_m", "scale_sd_ppm") if given[key] is not None}
     return replace(values, **stated), notes
 

@@ -109,8 +109,25 @@ class EventAdmin(FleetAdmin):
 
 @admin.register(Policy)
 class PolicyAdmin(FleetAdmin):
-    list_display = ("name", "kind", "model", "instrument", "interval_months")
-    list_filter = ("kind",)
+    list_display = ("name", "kind", "model", "instrument", "method", "interval_months")
+    list_filter = ("method", "kind")
+    fieldsets = (
+        ("Covers one of these, or with none the whole fleet", {"fields": ("name", "kind", "model", "instrument")}),
+        (
+            "Interval",
+            {
+                "fields": (
+                    "method",
+                    "interval_months",
+                    "shortest_months",
+                    "longest_months",
+                    "step_months",
+                    "hours",
+                    "risk_percent",
+                )
+            },
+        ),
+    )
     list_select_related = ("model", "instrument__model")
     search_fields = ("name",)
     autocomplete_fields = ("instrument",)

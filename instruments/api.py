@@ -1,9 +1,9 @@
 from django_filters import rest_framework as filters
 from rest_framework import mixins
 
-from accounts.api import RecordSerializer, ScopedViewSet
+from accounts.api import IdFilter, RecordSerializer, ScopedViewSet
 
-from .models import Instrument, InstrumentModel
+from .models import Event, Instrument, InstrumentModel, Policy
 
 
 class EditableViewSet(
@@ -25,7 +25,7 @@ class InstrumentSerializer(RecordSerializer):
 
 
 class InstrumentFilter(filters.FilterSet):
-    model = filters.NumberFilter()
+    model = IdFilter()
 
     class Meta:
         model = Instrument
@@ -46,3 +46,34 @@ class InstrumentViewSet(EditableViewSet):
     queryset = Instrument.objects.all()
     serializer_class = InstrumentSerializer
     filterset_class = InstrumentFilter
+
+
+class EventSerializer(RecordSerializer):
+    class Meta:
+        model = Event
+        fields = "__all__"
+
+
+class PolicySerializer(RecordSerializer):
+    class Meta:
+        model = Policy
+        exclude = ("organisation",)
+
+
+class EventFilter(filters.FilterSet):
+    instrument = IdFilter()
+
+
+class EventViewSet(EditableViewSet):
+    """Repairs, adjustments, quick checks and hours of use. Due dates follow them at once."""
+
+    queryset = Event.objects.all()
+    serializer_class = EventSerializer
+    filterset_class = EventFilter
+
+
+class PolicyViewSet(EditableViewSet):
+    """How due dates are set."""
+
+    queryset = Policy.objects.all()
+    serializer_class = PolicySerializer

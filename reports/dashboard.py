@@ -1,78 +1,185 @@
-"""The whole fleet on one page."""
+"""The managers' dashboards: the fleet today; its models and failures; its campaigns and fields."""
 
 import datetime as dt
+from collections import Counter, defaultdict
 from itertools import pairwise
 from typing import Any
 
 from dateutil.relativedelta import relativedelta
-from django.db.models import Count, F, Q, QuerySet, Value
-from django.db.models.functions import Concat
-from django.urls import reverse
+from django.db.models import Avg, Count, F, Q, QuerySet, Sum, Window
+from django.db.models.functions import RowNumber
+from django.http import HttpResponseBase
 
-from accounts.pages import SignedInRequest
-from calibration.models import Calibration, Standing
+from accounts.pages import SignedInRequest, page, render_page
+from calibration.campaigns import memberships, step_of
+from calibration.drift.stability import COORDINATES, compare_epochs
+from calibration.models import Calibration
 from calibration.models.standing import CONDITIONS, DUE_SOON, condition_filters
+from calibration.traceability import relying_on
+from fieldwork.models import CalibrationField, Campaign, FieldEpoch
+from instruments.models import InstrumentModel
 
 from .charts import fleet
+from .field_history import dated_values, describe_step
+from .fleet_filter import FleetFilter
 
-_ROWS = 8
-_MODELS_SHOWN = 10
+_ROWS, _MODELS_SHOWN, _YEARS_OF_FAILURES = 8, 12, 3
+_REMARKS = {
+    "due_soon": f"within {DUE_SOON.days} days",
+    "overdue": "past their date",
+    "out_of_tolerance": "at their last calibration",
+    "never": "no approved result",
+}
 
 
 def add_dashboard(request: SignedInRequest, context: dict[str, Any]) -> dict[str, Any]:
-    today = request.user.organisation.today()
-    standings = Standing.objects.visible_to(request.user)
-    filters = condition_filters(today)
-    counted = {f"count_{key}": Count("pk", filter=condition) for key, condition in filters.items()}
-    name = Concat("instrument__model__maker", Value(" "), "instrument__model__name")
-    by_model = standings.values(id=F("instrument__model"), name=name).annotate(all=Count("pk"), **counted)
-    models: list[dict[str, Any]] = [
-        {key.removeprefix("count_"): value for key, value in row.items()} for row in by_model.order_by("-all", "id")
-    ]
+    today, chosen = request.user.organisation.today(), FleetFilter(request.GET, user=request.user)
+    standings, conditions = chosen.standings(), condition_filters(today)
+    models = _by_model(standings, request, **{key: Count("model", filter=q) for key, q in conditions.items()})
     totals = {key: sum(model[key] for model in models) for key in ("all", *CONDITIONS)}
     listed = standings.select_related("instrument__model")
-    urgent = listed.filter(filters["out_of_tolerance"] | filters["overdue"] | filters["due_soon"])
-    calibrations = Calibration.objects.visible_to(request.user).with_verdicts()
+    urgent = [*listed.filter(out_of_tolerance__in=[True]).order_by("due_on")[:_ROWS]]
+    urgent += listed.filter(out_of_tolerance__in=[False], due_on__lte=today + DUE_SOON).order_by("due_on")[:_ROWS]
+    at_risk = listed.filter(out_of_tolerance__in=[False], at_risk_on__isnull=False).order_by("at_risk_on")[:_ROWS]
+    calibrations: Any = chosen.narrow(Calibration.objects.visible_to(request.user), "instrument__")
     waiting = calibrations.filter(state=Calibration.State.DRAFT)
-    closest = listed.exclude(share_of_tolerance=None).order_by("-share_of_tolerance")[:_ROWS]
+    withdrawn = list(
+        FieldEpoch.objects.visible_to(request.user).exclude(withdrawn_reason="").values_list("pk", flat=True)
+    )
+    undermined = relying_on(withdrawn).filter(
+        organisation=request.user.organisation_id, adopted_run__epoch__in=withdrawn
+    )
     return context | {
-        "total": totals["all"],
-        "tiles": _tiles(totals, waiting.count()),
-        "charts": [fleet.conditions_by_model(models[:_MODELS_SHOWN]), fleet.workload(_months(standings, today))],
-        "closest": fleet.tolerance_used(list(closest)),
-        "urgent": [
-            (standing, *CONDITIONS[standing.condition(today)])
-            for standing in urgent.order_by("-out_of_tolerance", "due_on")[:_ROWS]
+        "filter": chosen,
+        "is_empty": not totals["all"] and not chosen.chosen,
+        "undermined": undermined.order_by()
+        .values("adopted_run__epoch", "adopted_run__epoch__field__name")
+        .annotate(count=Count("pk")),
+        "tiles": _tiles(totals, waiting.count(), chosen),
+        "charts": [
+            fleet.conditions_by_model(models[:_MODELS_SHOWN], chosen),
+            fleet.workload(_months(standings, today), chosen),
         ],
-        "waiting": waiting[:_ROWS],
-        "approved": calibrations.filter(state=Calibration.State.APPROVED).order_by("-approved_at")[:_ROWS],
+        "soonest": fleet.leaving_tolerance(list(at_risk), today),
+        "urgent": [(standing, *CONDITIONS[standing.condition(today)]) for standing in urgent[:_ROWS]],
+        "waiting": waiting.with_verdicts()[:_ROWS],
+        "approved": calibrations.filter(state=Calibration.State.APPROVED)
+        .with_verdicts()
+        .order_by("-approved_at")[:_ROWS],
     }
 
 
-def _tiles(totals: dict[str, int], waiting: int) -> list[dict[str, Any]]:
+def _by_model(standings: QuerySet, request: SignedInRequest, **figures: Any) -> list[dict[str, Any]]:
+    """The most numerous first."""
+    names = {model.pk: str(model) for model in InstrumentModel.objects.visible_to(request.user)}
+    rows = standings.values("model").annotate(
+        all=Count("model"), **{f"of_{key}": figure for key, figure in figures.items()}
+    )
+    plain = (
+        {key.removeprefix("of_"): value for key, value in row.items()} | {"name": names[row["model"]]} for row in rows
+    )
+    return sorted(plain, key=lambda row: (-row["all"], row["name"]))
+
+
+def _tiles(totals: dict[str, int], waiting: int, chosen: FleetFilter) -> list[dict[str, Any]]:
     remarks = {
-        "in_date": f"of {totals['all']} instruments",
-        "due_soon": f"within {DUE_SOON.days} days",
-        "overdue": "past their date",
-        "out_of_tolerance": "at their last calibration",
-        "never": "no approved result",
-    }
+        "in_date": f"{100 * totals['in_date'] / max(totals['all'], 1):.0f} % of {totals['all']:,} instruments"
+    } | _REMARKS
     tiles = [
-        {"label": CONDITIONS[key][0], "count": totals[key], "remark": remark, "tone": CONDITIONS[key][1]}
-        | {"link": fleet.instrument_list(condition=key)}
+        (*CONDITIONS[key], totals[key], remark, chosen.instruments_link(condition=key))
         for key, remark in remarks.items()
     ]
-    link = reverse("admin:calibration_calibration_changelist", query={"state__exact": Calibration.State.DRAFT})
-    return [
-        *tiles,
-        {"label": "Awaiting approval", "count": waiting, "remark": "calibrations", "tone": "neutral", "link": link},
-    ]
-
-
-def _months(standings: QuerySet[Standing], today: dt.date) -> list[tuple[dt.date, dt.date, int]]:
-    edges = [today, *(today + relativedelta(months=ahead, day=1) for ahead in range(1, 13))]
-    spans = list(pairwise(edges))
-    counts = standings.aggregate(
-        **{f"m{i}": Count("pk", filter=Q(due_on__gte=start, due_on__lt=end)) for i, (start, end) in enumerate(spans)}
+    tiles.append(
+        ("Awaiting approval", "neutral", waiting, "calibrations", chosen.calibrations_link(state__exact="draft"))
     )
-    return [(start, end, counts[f"m{i}"]) for i, (start, end) in enumerate(spans)]
+    return [dict(zip(("label", "tone", "count", "remark", "link"), tile, strict=True)) for tile in tiles]
+
+
+def _spans(by_day: Any, edges: list[dt.date]) -> list[tuple[dt.date, dt.date, int]]:
+    counts = list(by_day)
+    return [(start, end, sum(count for day, count in counts if start <= day < end)) for start, end in pairwise(edges)]
+
+
+def _months(standings: QuerySet, today: dt.date) -> list[tuple[dt.date, dt.date, int]]:
+    edges = [today, *(today + relativedelta(months=ahead, day=1) for ahead in range(1, 13))]
+    coming = standings.filter(out_of_tolerance__in=[False], due_on__range=(edges[0], edges[-1]))
+    return _spans(coming.values_list("due_on").annotate(Count("due_on")), edges)
+
+
+@page("instruments.view_instrument")
+def models_page(request: SignedInRequest) -> HttpResponseBase:
+    today, chosen = request.user.organisation.today(), FleetFilter(request.GET, user=request.user)
+    figures = {"share": Avg("share_of_tolerance"), "found": Sum("times_found"), "failed": Sum("times_failed")}
+    models = _by_model(chosen.standings(), request, drifting=Count("model", filter=Q(is_drifting=True)), **figures)[
+        :_MODELS_SHOWN
+    ]
+    failures: Any = chosen.narrow(Calibration.objects.visible_to(request.user).filter(is_failure=True), "instrument__")
+    this_quarter = today.replace(month=(today.month - 1) // 3 * 3 + 1, day=1)
+    edges = [this_quarter + relativedelta(months=3 * step) for step in range(1 - 4 * _YEARS_OF_FAILURES, 2)]
+    by_day = (
+        failures.filter(measured_on__gte=edges[0]).order_by().values_list("measured_on").annotate(Count("measured_on"))
+    )
+    return render_page(
+        request,
+        "reports/models_dashboard.html",
+        "Models and failures",
+        filter=chosen,
+        charts=[*fleet.models_compared(models, chosen), fleet.failures(_spans(by_day, edges), chosen)],
+        failures=failures.with_verdicts().order_by("-measured_on")[:_ROWS],
+    )
+
+
+@page("fieldwork.view_campaign")
+def fieldwork_page(request: SignedInRequest) -> HttpResponseBase:
+    today, chosen = request.user.organisation.today(), FleetFilter(request.GET, user=request.user)
+    recent = Campaign.objects.visible_to(request.user).filter(ends_on__gte=today - dt.timedelta(days=180))
+    campaigns = list(recent.select_related("field").order_by("starts_on")[:_MODELS_SHOWN])
+    progress: dict[int, Counter[str]] = defaultdict(Counter)
+    for campaign, *state in chosen.narrow(memberships(campaigns), "instrument__").values_list(
+        "campaign", "is_approved", "is_measured"
+    ):
+        progress[campaign][step_of(*state)] += 1
+    fields = list(CalibrationField.objects.visible_to(request.user)[:50])
+    used = chosen.narrow(Calibration.objects.visible_to(request.user), "instrument__").filter(
+        measured_on__gte=today - dt.timedelta(days=90)
+    )
+    uses = Counter(dict(used.order_by().values_list("epoch").annotate(Count("pk"))))
+    by_field: Counter[int] = Counter()
+    for epoch, field in FieldEpoch.objects.filter(field__in=fields).values_list("pk", "field"):
+        by_field[field] += uses[epoch]
+    return render_page(
+        request,
+        "reports/fieldwork_dashboard.html",
+        "Campaigns and fields",
+        filter=chosen,
+        clashes=[(one, clash) for one in campaigns if one.ends_on >= today for clash in one.clashes()],
+        charts=[
+            fleet.campaigns(campaigns, progress),
+            fleet.field_use(fields, by_field, today - dt.timedelta(days=90), chosen),
+        ],
+        fields=_fields(fields, today),
+    )
+
+
+def _fields(fields: list[CalibrationField], today: dt.date) -> list[dict[str, Any]]:
+    newest_first = Window(RowNumber(), partition_by="field", order_by=[F("valid_from").desc(), F("pk").desc()])
+    last_two = (
+        FieldEpoch.objects.filter(field__in=fields, withdrawn_reason="")
+        .annotate(place=newest_first)
+        .filter(place__lte=2)
+    )
+    by_field = defaultdict(list)
+    for epoch, values in dated_values(FieldEpoch.objects.filter(pk__in=list(last_two.values_list("pk", flat=True)))):
+        by_field[epoch.field_id].append((epoch, values))
+    rows = []
+    for field in fields:
+        epochs = by_field[field.pk]
+        steps = (
+            compare_epochs(epochs[0][1], epochs[1][1], coordinate) for coordinate in COORDINATES * (len(epochs) > 1)
+        )
+        step, latest = next(filter(None, steps), None), epochs[-1][0] if epochs else None
+        expired = bool(latest and latest.valid_until and latest.valid_until < today)
+        rows.append(
+            {"field": field, "epoch": latest, "expired": expired, "stability": describe_step(step) if step else None}
+        )
+    return rows

@@ -13,6 +13,7 @@ from calibration.models import Calibration, Run
 from calibration.procedures import get_procedure, presentation
 from calibration.procedures.settings import as_text
 from calibration.services.runs import retest_settings
+from calibration.traceability import chain_of
 
 from .charts.result import result_charts
 
@@ -35,6 +36,7 @@ def result_page(request: SignedInRequest, pk: int) -> HttpResponseBase:
         calibration=calibration,
         run=run,
         runs=calibration.runs.defer("snapshot", "result").select_related("requested_by"),
+        chain=chain_of(run),
         is_adopted=run.pk == calibration.adopted_run_id,
         is_latest=run.pk == calibration.latest_run_id,
         is_unfinished=run.state in Run.UNFINISHED,

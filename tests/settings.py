@@ -5,7 +5,7 @@ import os
 import shutil
 import tempfile
 
-for _name in ("DATABASE_URL", "REDIS_URL", "ETALON_DEMO", "ETALON_DEBUG"):
+for _name in ("DATABASE_URL", "REDIS_URL", "EMAIL_URL", "ETALON_DEMO", "ETALON_DEBUG"):
     os.environ.pop(_name, None)
 if os.environ.get("ETALON_TEST_DATABASE") == "postgresql":
     os.environ["DATABASE_URL"] = os.environ["ETALON_TEST_POSTGRES_URL"]

@@ -4,9 +4,10 @@ from rest_framework import serializers
 
 from accounts.api import ScopedRelation
 from fieldwork.models import FieldEpoch, Session
+from instruments import api as instruments_api
 
 from ..inputs import SESSION_SETTINGS
-from ..models import Calibration, Estimate, Run
+from ..models import Calibration, Estimate, Run, Standing
 from ..procedures import all_procedures
 
 
@@ -58,14 +59,14 @@ class CalibrationSerializer(serializers.ModelSerializer):
 class RunSummarySerializer(serializers.ModelSerializer):
     class Meta:
         model = Run
-        exclude: tuple[str, ...] = ("snapshot", "claim", "published_at", "result")
+        exclude: tuple[str, ...] = ("organisation", "snapshot", "claim", "published_at", "result")
 
 
 class RunSerializer(RunSummarySerializer):
     result = serializers.JSONField(allow_null=True, help_text="What `etalon compute --json` prints.")
 
     class Meta(RunSummarySerializer.Meta):
-        exclude = ("snapshot", "claim", "published_at")
+        exclude = ("organisation", "snapshot", "claim", "published_at")
 
 
 class StartRunSerializer(serializers.Serializer):
@@ -91,3 +92,17 @@ class HistorySerializer(serializers.ModelSerializer):
     class Meta:
         model = Estimate
         exclude = ("id", "instrument")
+
+
+class StandingSerializer(serializers.ModelSerializer):
+    class Meta:
+        model = Standing
+        fields = ("calibrated_on", "due_on", "explanation", "out_of_tolerance", "at_risk_on", "is_drifting")
+
+
+class InstrumentSerializer(instruments_api.InstrumentSerializer):
+    standing = StandingSerializer(read_only=True, allow_null=True)
+
+    def update(self, instance: Any, validated_data: dict[str, Any]) -> Any:
+        # Saving has moved its standing on.
+        return type(instance).objects.get(pk=super().update(instance, validated_data).pk)

@@ -11,7 +11,7 @@ from rest_framework.response import Response
 from rest_framework.reverse import reverse
 from rest_framework.serializers import as_serializer_error
 
-from accounts.api import ScopedViewSet
+from accounts.api import IdFilter, ScopedViewSet
 from fieldwork.api import file_content
 from fieldwork.forms import Source
 from fieldwork.models import Session
@@ -26,7 +26,10 @@ from . import serializers
 
 
 class InstrumentViewSet(instruments_api.InstrumentViewSet):
-    """The fleet."""
+    """The fleet, with each instrument's due date."""
+
+    queryset = instruments_api.InstrumentViewSet.queryset.select_related("standing")
+    serializer_class = serializers.InstrumentSerializer
 
     @extend_schema(responses=serializers.HistorySerializer(many=True))
     @action(detail=True, pagination_class=None, filterset_class=None)
@@ -79,7 +82,7 @@ class UploadViewSet(ScopedViewSet):
 
 
 class CalibrationFilter(filters.FilterSet):
-    instrument = filters.NumberFilter()
+    instrument = IdFilter()
 
     class Meta:
         model = Calibration
@@ -119,7 +122,7 @@ def _accepted(run: Run, request: Request) -> Response:
 
 
 class RunFilter(filters.FilterSet):
-    calibration = filters.NumberFilter()
+    calibration = IdFilter()
 
     class Meta:
         model = Run

@@ -1,5 +1,5 @@
 from .calibrations import Calibration
 from .runs import Estimate, Run
-from .standing import Standing
+from .standing import DriftEvidence, Standing
 
-__all__ = ["Calibration", "Estimate", "Run", "Standing"]
+__all__ = ["Calibration", "DriftEvidence", "Estimate", "Run", "Standing"]

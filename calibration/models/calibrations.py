@@ -47,6 +47,7 @@ class Calibration(Owned):
 
     laboratory = models.CharField(max_length=200, blank=True)
     certificate_number = models.CharField(max_length=64, blank=True)
+    valid_until = models.DateField(null=True, blank=True, help_text="If the certificate sets a limit.")
     certificate_file = models.ForeignKey(StoredFile, models.PROTECT, null=True, blank=True, related_name="+")
 
     state = models.CharField(max_length=10, choices=State, default=State.DRAFT)
@@ -56,6 +57,8 @@ class Calibration(Owned):
         site_settings.AUTH_USER_MODEL, models.PROTECT, null=True, blank=True, related_name="+"
     )
     approved_at = models.DateTimeField(null=True, blank=True)
+    # From the adopted run, so that a fleet's failures are found without reading every run.
+    is_failure = models.BooleanField("approved as out of tolerance", default=False)
     review_note = models.CharField(max_length=500, blank=True)
 
     objects = CalibrationQuerySet.as_manager()  # type: ignore[misc]
@@ -66,6 +69,14 @@ class Calibration(Owned):
         indexes = [
             models.Index(fields=["organisation", "-measured_on", "-id"]),
             models.Index(fields=["organisation", "state", "-approved_at"]),
+            models.Index(
+                fields=["organisation", "-measured_on", "-id"], condition=Q(state="draft"), name="calibration_waiting"
+            ),
+            models.Index(
+                fields=["organisation", "measured_on", "instrument"],
+                condition=Q(is_failure=True),
+                name="calibration_failed",
+            ),
         ]
         constraints = [
             models.CheckConstraint(

@@ -16,8 +16,6 @@ from .documents import DocumentField
 
 
 class Run(Scoped):
-    organisation_path = "calibration__organisation"
-
     class State(models.TextChoices):
         QUEUED = "queued"
         RUNNING = "running"
@@ -26,8 +24,11 @@ class Run(Scoped):
 
     UNFINISHED = (State.QUEUED, State.RUNNING)
 
+    organisation = models.ForeignKey("accounts.Organisation", models.PROTECT, related_name="+")
     calibration = models.ForeignKey(Calibration, models.PROTECT, related_name="runs")
     epoch = models.ForeignKey(FieldEpoch, models.PROTECT, null=True, related_name="runs")
+    # For a survey: the reference instrument's own calibration, which it applied.
+    reference_certificate = models.ForeignKey(Calibration, models.PROTECT, null=True, related_name="applied_in")
     requested_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
     # Set when this only tests that run again. Such a run is never approved, and feeds no history.
     retested = models.ForeignKey("self", models.PROTECT, null=True, related_name="retests")

@@ -2,11 +2,12 @@
 
 import datetime as dt
 
+from django.conf import settings
 from django.db import models
 from django.db.models import Q
 
 from accounts.scoping import Scoped
-from instruments.models import Instrument
+from instruments.models import Instrument, InstrumentModel
 
 from .calibrations import Calibration
 
@@ -22,17 +23,39 @@ CONDITIONS = {
 
 
 class Standing(Scoped):
-    """Prisms and retired instruments have none."""
-
-    organisation_path = "instrument__organisation"
+    """Prisms and retired instruments have none. It repeats what dashboards filter by, so that they need no join."""
 
     instrument = models.OneToOneField(Instrument, models.CASCADE, primary_key=True, related_name="standing")
+    organisation = models.ForeignKey("accounts.Organisation", models.PROTECT, related_name="+", db_index=False)
+    model = models.ForeignKey(InstrumentModel, models.PROTECT, related_name="+")
+    location = models.CharField(max_length=100)
+    custodian = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+")
+
     calibration = models.ForeignKey(Calibration, models.PROTECT, null=True, related_name="+")
     calibrated_on = models.DateField(null=True)
     due_on = models.DateField(null=True)
-    explanation = models.CharField(max_length=500)
+    explanation = models.TextField()
     out_of_tolerance = models.BooleanField(default=False)
+    took_out_of_service = models.BooleanField(default=False)
     share_of_tolerance = models.FloatField(null=True)
+    at_risk_on = models.DateField(null=True, help_text="When the chance of being out of tolerance reaches 1 in 5.")
+    is_drifting = models.BooleanField(default=False)
+    times_found = models.PositiveIntegerField(default=0, help_text="As-found results that were judged.")
+    times_failed = models.PositiveIntegerField(default=0)
+    refreshed_at = models.DateTimeField(db_index=True)
+
+    class Meta:
+        # The long ones hold all that a dashboard reads, so that it never visits the rows.
+        indexes = [
+            models.Index(fields=["organisation", "out_of_tolerance", "due_on"]),
+            models.Index(fields=["organisation", "out_of_tolerance", "at_risk_on"]),
+            models.Index(fields=["organisation", "location"]),
+            models.Index(fields=["organisation", "model", "out_of_tolerance", "due_on"], name="standing_conditions"),
+            models.Index(
+                fields=["organisation", "model", "share_of_tolerance", "is_drifting", "times_found", "times_failed"],
+                name="standing_models",
+            ),
+        ]
 
     def __str__(self) -> str:
         return self.explanation
@@ -43,6 +66,23 @@ class Standing(Scoped):
         if self.due_on is None:
             return "never"
         return "overdue" if self.due_on < today else "due_soon" if self.due_on <= today + DUE_SOON else "in_date"
+
+
+class DriftEvidence(Scoped):
+    """What one instrument's history says of how its model drifts: a log-likelihood for each habit."""
+
+    organisation_path = "model__organisation"
+
+    instrument = models.ForeignKey(Instrument, models.CASCADE, related_name="+")
+    model = models.ForeignKey(InstrumentModel, models.CASCADE, related_name="+", db_index=False)
+    parameter = models.CharField(max_length=64)
+    evidence = models.BinaryField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["model", "parameter", "instrument"], name="evidence_once")]
+
+    def __str__(self) -> str:
+        return f"{self.parameter} of {self.instrument}"
 
 
 def condition_filters(today: dt.date, path: str = "") -> dict[str, Q]:

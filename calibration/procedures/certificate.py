@@ -1,4 +1,4 @@
-"""Procedure `certificate`: an outside laboratory's figures for a distance meter, judged like our own."""
+"""Procedure `certificate`: an outside laboratory's figures, judged like our own; or only its verdict."""
 
 import math
 
@@ -7,31 +7,48 @@ import numpy as np
 from calibration.adjustment.uncertainty import Budget, Source
 from fieldwork.readers.errors import InputError
 
-from .declaration import Inputs, Procedure
+from .conformity import OUTCOMES, judge
+from .declaration import Inputs, Parameter, Procedure
 from .distance import settings as declared
 from .distance.settings import CONSTANT, SCALE
 from .distance.tolerance import report_correction, working_range_m
-from .result import Result
-from .settings import Setting
+from .formatting import with_uncertainty
+from .result import CHECKPOINTS, Result
+from .settings import Setting, Settings
 
-_STEMS = {CONSTANT: "constant", SCALE: "scale"}
+# It joins the history of a curve's correction in mid-range.
+_CORRECTION = Parameter("correction_middle", CHECKPOINTS["correction_middle"])
+# parameter → the settings of its value, its expanded uncertainty and its coverage factor
+_KEYS = {
+    CONSTANT: ("constant_mm", "constant_u95_mm", "constant_k"),
+    SCALE: ("scale_ppm", "scale_u95_ppm", "scale_k"),
+    _CORRECTION: ("correction", "correction_u95", "correction_k"),
+}
+_OTHER = "An instrument with one correction"
 _ASSUMED_RANGE_M = (1.0, 1000.0)
+
+
+def _settings_of(parameter: Parameter) -> tuple[Setting, ...]:
+    (value, expanded, factor), unit = _KEYS[parameter], f" ({parameter.unit})" * bool(parameter.unit)
+    section, most = ("", 1000) if parameter.unit else (_OTHER, 1e11)
+    sign = "As a correction, to be added to a reading. If the certificate gives an error, change its sign."
+    return (
+        Setting(value, parameter.label + unit, help=sign, limits=(-most, most), section=section),
+        Setting(expanded, f"Its expanded uncertainty{unit}", limits=(1e-12, most), section=section),
+        Setting(factor, "Its coverage factor", default=2.0, limits=(1, 15), section=section),
+    )
+
+
 _SETTINGS = (
-    *(
-        setting
-        for parameter, stem in _STEMS.items()
-        for setting in (
-            Setting(
-                f"{stem}_{parameter.unit}",
-                f"{parameter.label} ({parameter.unit})",
-                help="As a correction, to be added to a reading. If the certificate gives an error, change its sign.",
-                limits=(-1000, 1000),
-            ),
-            Setting(
-                f"{stem}_u95_{parameter.unit}", f"Its expanded uncertainty ({parameter.unit})", limits=(1e-6, 1000)
-            ),
-            Setting(f"{stem}_k", "Its coverage factor", default=2.0, limits=(1, 15)),
-        )
+    *(setting for parameter in _KEYS for setting in _settings_of(parameter)),
+    Setting("unit", "Its unit", "text", help="As the instrument's other calibrations write it.", section=_OTHER),
+    Setting("tolerance", "Its tolerance", limits=(1e-12, 1e11), section=_OTHER),
+    Setting(
+        "verdict",
+        "The laboratory's verdict",
+        "choice",
+        help="It counts where there are no figures to judge, and whenever it is a fail.",
+        choices={"pass": "Passed", "fail": "Failed", "none": "Calibrated, with no verdict"},
     ),
     *(setting for setting in declared.BEFOREHAND_SETTINGS if setting.key.startswith("onboard")),
     *declared.TOLERANCE_SETTINGS,
@@ -39,35 +56,59 @@ _SETTINGS = (
 
 
 def _compute(inputs: Inputs) -> Result:
-    settings, result = inputs.settings, Result(convention=declared.CONVENTION)
-    parameters = [p for p, stem in _STEMS.items() if settings[f"{stem}_{p.unit}"] is not None]
-    if not parameters:
-        raise InputError("Give the additive constant, the scale or both.", setting="constant_mm")
-    values, deviations = [], []
-    for parameter in parameters:
-        stem, unit = _STEMS[parameter], parameter.unit
-        if settings[f"{stem}_u95_{unit}"] is None:
-            raise InputError(f"The {parameter.label.lower()} needs its uncertainty.", setting=f"{stem}_u95_{unit}")
-        values.append(settings[f"{stem}_{unit}"] / parameter.factor)
-        deviations.append(settings[f"{stem}_u95_{unit}"] / settings[f"{stem}_k"] / parameter.factor)
-    budget = Budget(
-        tuple(
-            Source(f"Certified {p.label.lower()}", row[:, None], _dof_of(settings[f"{_STEMS[p]}_k"]))
-            for p, row in zip(parameters, np.diag(deviations), strict=True)
-        )
+    settings, result = (
+        inputs.settings,
+        Result(headline="Not measured here", summary="From an outside laboratory, as typed in."),
     )
-    result.add_parameters(parameters, values, budget)
-    for parameter in parameters:
-        stem, entry = _STEMS[parameter], result.parameters[parameter.name]
-        expanded = settings[f"{stem}_u95_{parameter.unit}"]
-        entry.update(coverage_factor=settings[f"{stem}_k"], expanded_uncertainty=expanded)
-        entry["significant"] = abs(entry["value"]) > expanded
-        result.add_back(parameter.name, applied=0.0, onboard=settings[f"onboard_{stem}_{parameter.unit}"])
-    report_correction(parameters, budget, settings, working_range_m(settings, _ASSUMED_RANGE_M), result)
-    result.headline = "Not measured here"
-    result.summary = "Figures from an outside laboratory, as typed in."
-    result.calibrates = len(parameters) == len(_STEMS)
+    given = [parameter for parameter, keys in _KEYS.items() if settings[keys[0]] is not None]
+    if not given and not settings["verdict"]:
+        raise InputError("Give the certificate's figures, or at least its verdict.", setting="verdict")
+    if _CORRECTION in given and len(given) > 1:
+        raise InputError(
+            "Give a distance meter's constant and scale, or one correction; not both.", setting="correction"
+        )
+    if given:
+        _report_figures(given, settings, result)
+    outcome = settings["verdict"]
+    if outcome == "fail" or (outcome == "pass" and not result.conformity):
+        statement = "So says the laboratory, by its own tolerance."
+        own = result.conformity or {}
+        result.conformity = own | {
+            "outcome": outcome,
+            "label": OUTCOMES[outcome],
+            "within": outcome == "pass",
+            "statement": statement,
+        }
+    result.calibrates = bool(outcome) or given in ([CONSTANT, SCALE], [_CORRECTION])
     return result
+
+
+def _report_figures(given: list[Parameter], settings: Settings, result: Result) -> None:
+    for parameter in given:
+        if settings[_KEYS[parameter][1]] is None:
+            raise InputError(f"The {parameter.label.lower()} needs its uncertainty.", setting=_KEYS[parameter][1])
+    values, expanded, factors = np.array([[settings[key] for key in _KEYS[parameter]] for parameter in given]).T
+    to_units = np.array([parameter.factor for parameter in given])
+    rows = zip(given, np.diag(expanded / factors / to_units), factors, strict=True)
+    budget = Budget(tuple(Source(f"Certified {p.label.lower()}", row[:, None], _dof_of(k)) for p, row, k in rows))
+    result.add_parameters(given, values / to_units, budget)
+    for entry, half_width, factor in zip(result.parameters.values(), expanded, factors, strict=True):
+        entry.update(
+            coverage_factor=factor, expanded_uncertainty=half_width, significant=abs(entry["value"]) > half_width
+        )
+    if given != [_CORRECTION]:
+        result.add_back(CONSTANT.name, applied=0.0, onboard=settings["onboard_constant_mm"])
+        result.add_back(SCALE.name, applied=0.0, onboard=settings["onboard_scale_ppm"])
+        report_correction(given, budget, settings, working_range_m(settings, _ASSUMED_RANGE_M), result)
+        result.convention = declared.CONVENTION
+        return
+    unit = result.parameters[_CORRECTION.name]["unit"] = settings["unit"] or ""
+    result.convention = "This is a correction: true value = reading + correction."
+    if tolerance := settings["tolerance"]:
+        statement = (
+            f"The correction is {with_uncertainty(values[0], expanded[0], unit)}, against a limit of ±{tolerance:g}."
+        )
+        result.conformity = judge(values, expanded, np.array([tolerance]))[0] | {"unit": unit, "statement": statement}
 
 
 def _dof_of(coverage_factor: float) -> float:
@@ -79,11 +120,11 @@ def _dof_of(coverage_factor: float) -> float:
 
 PROCEDURE = Procedure(
     name="certificate",
-    title="Outside certificate of a distance meter",
-    summary="The constant and scale on another laboratory's certificate, taken to be uncorrelated.",
+    title="Outside certificate",
+    summary="The figures on another laboratory's certificate, taken to be uncorrelated; or only its verdict.",
     columns=(),
     settings=_SETTINGS,
-    parameters=tuple(_STEMS),
+    parameters=tuple(_KEYS),
     compute=_compute,
     check=_compute,
 )

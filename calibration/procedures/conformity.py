@@ -13,6 +13,7 @@ OUTCOMES = {
     "conditional_fail": "Out of tolerance, but not beyond doubt",
     "fail": "Out of tolerance",
 }
+FAILURES = ("fail", "conditional_fail")
 TONES = {"pass": "good", "conditional_pass": "doubtful", "conditional_fail": "bad", "fail": "bad"}
 
 
@@ -28,7 +29,7 @@ def judge(corrections: Array, expanded: Array, tolerances: Array) -> tuple[dict[
     return {
         "outcome": outcome,
         "label": OUTCOMES[outcome],
-        "within": outcome in ("pass", "conditional_pass"),
+        "within": outcome not in FAILURES,
         "share_of_tolerance": float((size / tolerances).max()),
         "correction": corrections[worst],
         "expanded_uncertainty": expanded[worst],

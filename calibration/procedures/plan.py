@@ -113,7 +113,7 @@ def _set_up(inputs: Inputs) -> tuple[Setup, FieldValues]:
     if not (inputs.settings["sigma_mm"] or inputs.settings["sigma_ppm"]):
         raise InputError("A plan needs the instrument's precision.", setting="sigma_mm")
     field, shared = _field(inputs), {key: value for key, value in inputs.settings.items() if key in _EDM}
-    settings = edm.PROCEDURE.resolve(shared | {"scale_covariance": False})
+    settings = edm.PROCEDURE.resolve(shared | {"scale_covariance": False, "atmosphere": "applied"})
     return set_up(Inputs(_rows(inputs, field), settings, field)), field
 
 

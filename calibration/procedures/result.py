@@ -16,6 +16,11 @@ from .declaration import Inputs, Parameter, Procedure
 
 # JSON has no infinity, and beyond this k no longer changes in its third decimal.
 _MOST_DOF = 10_000.0
+CHECKPOINTS = {
+    "correction_low": "Correction at the low end",
+    "correction_middle": "Correction in mid-range",
+    "correction_high": "Correction at the high end",
+}
 
 
 @dataclass
@@ -27,6 +32,7 @@ class Result:
     """
 
     parameters: dict[str, dict[str, Any]] = field(default_factory=dict)
+    checkpoints: dict[str, dict[str, Any]] = field(default_factory=dict)
     covariance: dict[str, Any] = field(default_factory=lambda: {"names": [], "matrix": []})
     marks: dict[str, dict[str, Any]] = field(default_factory=dict)
     quantities: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -75,6 +81,12 @@ class Result:
             }
         names = [parameter.name for parameter in parameters]
         self.covariance = {"names": names, "matrix": budget.covariance * np.outer(factors, factors)}
+
+    def add_checkpoint(self, place: str, value: float, uncertainty: float, dof: float, unit: str, **more: Any) -> None:
+        """The correction at one place of the range. Unlike a curve's coefficients, it compares from year to year."""
+        figures = {"value": value, "total": value, "onboard": 0.0, **stated(uncertainty, dof), "unit": unit}
+        about = {"label": CHECKPOINTS[place], "significant": None, "is_correction": True}
+        self.checkpoints[place] = about | figures | more
 
     def add_back(self, name: str, *, applied: float, onboard: float) -> None:
         """Count in what was applied beforehand or set on board, so that it cannot hide a drift."""
@@ -133,6 +145,7 @@ class Result:
                 },
                 "convention": self.convention,
                 "parameters": self.parameters,
+                "checkpoints": self.checkpoints,
                 "covariance": self.covariance,
                 "marks": self.marks,
                 "quantities": self.quantities,

@@ -102,6 +102,9 @@ def _report_mean(readings: Readings, fit: Fit, result: Result) -> None:
         f"The mean of {len(values)} readings is {with_uncertainty(mean, half_width, unit, signed=False)} "
         f"({100 * (1 - alpha):g} %)."
     )
+    if unit == "arcsec" and abs(mean) >= 60:
+        minutes, seconds = divmod(round(mean % 1_296_000, 2), 60)
+        result.summary += f" That is {minutes // 60:.0f}°{minutes % 60:02.0f}′{seconds:05.2f}″."
 
 
 def _report_drift(readings: Readings, fit: Fit, result: Result) -> None:

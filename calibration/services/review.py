@@ -11,6 +11,7 @@ from fieldwork.readers.field import FieldValues
 from fieldwork.services import add_epoch
 
 from ..models import Calibration, Run
+from ..procedures.conformity import FAILURES
 from ..schedule import refresh_standing
 from .runs import is_current, locked
 
@@ -39,6 +40,7 @@ def approve(run: Run, *, user: User, note: str = "") -> Calibration:
         _certify_field(run, calibration, user)
     calibration.state, calibration.adopted_run = Calibration.State.APPROVED, run
     calibration.approved_by, calibration.approved_at, calibration.review_note = user, timezone.now(), note
+    calibration.is_failure = bool(run.is_sound) and run.outcome in FAILURES
     calibration.save_as(user, note or "Approved")
     refresh_standing(calibration.instrument.affected_instruments())
     return calibration
@@ -56,6 +58,7 @@ def withdraw_approval(calibration: Calibration, *, user: User, reason: str) -> N
     _withdraw_epoch(calibration, user, f"The approval of its survey was withdrawn: {reason}")
     calibration.state, calibration.review_note = Calibration.State.DRAFT, reason
     calibration.adopted_run = calibration.approved_by = calibration.approved_at = None
+    calibration.is_failure = False
     calibration.save_as(user, reason)
     calibration.sessions.update(is_locked=False)
     refresh_standing(calibration.instrument.affected_instruments())

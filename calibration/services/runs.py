@@ -13,10 +13,14 @@ from fieldwork.readers.errors import InputError, quote
 from fieldwork.services import digest
 
 from .. import __version__, jobs
+from ..history import certificate_in_force
 from ..inputs import SESSION_SETTINGS, snapshot_of, stored_inputs
 from ..models import Calibration, Run
 from ..procedures import Procedure, get_procedure
 from ..procedures.settings import FILE_SECTION, RETEST_SECTIONS, Setting, Settings
+
+# These say what a session's readings are, not what to do with them.
+_OF_THE_READINGS = ("atmosphere", "applied_constant_mm", "applied_scale_ppm", "unit", "y_is")
 
 
 def locked(calibration: Calibration, user: User) -> Calibration:
@@ -43,7 +47,9 @@ def start_run(calibration: Calibration, *, user: User) -> Run:
     run = calibration.latest_run
     repeats = run and run.input_hash == input_hash and run.software_version in ("", __version__)
     if run is None or not repeats or run.state == Run.State.FAILED:
+        surveys = get_procedure(calibration.procedure).surveys_field
         run = _queue(
+            reference_certificate=certificate_in_force(calibration) if surveys else None,
             calibration=calibration,
             epoch=calibration.epoch,
             requested_by=user,
@@ -76,7 +82,7 @@ def retest_settings(procedure: Procedure) -> list[Setting]:
 
 
 def _queue(**fields: Any) -> Run:
-    run = Run.objects.create(**fields)
+    run = Run.objects.create(organisation_id=fields["calibration"].organisation_id, **fields)
     transaction.on_commit(lambda: jobs.publish(run.pk))
     return run
 
@@ -88,6 +94,8 @@ def compute_again(
     """Change what is computed, and add a run. An approved result stays in force until another is approved."""
     require(user, "calibration.change_calibration")
     calibration = locked(calibration, user)
+    if epoch and epoch != calibration.epoch and not FieldEpoch.objects.visible_to(user).filter(pk=epoch.pk).exists():
+        raise InputError("This field is no longer shared with your organisation.")
     if stage != calibration.stage and calibration.state == Calibration.State.APPROVED:
         raise InputError("An approved calibration keeps its stage. Withdraw the approval first.")
     state = Calibration.State.DRAFT if calibration.state == Calibration.State.DISCARDED else calibration.state
@@ -121,6 +129,10 @@ def compute_together(sessions: Sequence[Session], *, user: User) -> Calibration:
     for existing in newest.calibrations.all():
         if set(existing.sessions.all()) == set(sessions):
             return existing
+    for session in sessions:
+        theirs = session.calibrations.earliest("pk").settings
+        if differing := [key for key in _OF_THE_READINGS if theirs.get(key) != own.settings.get(key)]:
+            raise InputError(f"These sessions differ in the setting {differing[0]}, so one answer would misread some.")
     copied = ("organisation", "instrument", "accessory", "measured_on", "stage", "epoch", "procedure", "settings")
     calibration = Calibration(**{name: getattr(own, name) for name in copied})
     calibration.save_as(user)

@@ -25,7 +25,9 @@ def compute_again(request: SignedInRequest, pk: int) -> HttpResponseBase:
     initial = {"epoch": calibration.epoch_id, "stage": calibration.stage}
     if session and session.field and calibration.epoch not in session.field.epochs.filter(withdrawn_reason=""):
         initial["epoch"] = session.field.epoch_for(calibration.measured_on)
-    form = ComputeAgainForm(request.POST or None, user=request.user, session=session, initial=initial)
+    form = ComputeAgainForm(
+        request.POST or None, user=request.user, session=session, used=calibration.epoch, initial=initial
+    )
     procedure, problems = get_procedure(calibration.procedure), []
     settings = SettingsForm(
         request.POST or None, calibration_settings(procedure, reading=False), initial=calibration.settings

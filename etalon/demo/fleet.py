@@ -6,8 +6,10 @@ import numpy as np
 
 from accounts.models import Organisation, User
 from calibration.models import Calibration
+from calibration.schedule import refreshing_once
 from calibration.services.uploads import store_certificate
 from fieldwork.models import CalibrationField, Campaign
+from fieldwork.services import add_to_campaign
 from instruments.models import Event, Instrument, InstrumentModel, Kind, Policy
 
 from .pipeline import Pipeline
@@ -61,13 +63,23 @@ class _Builder:
         self.prisms = [self._instrument(prism, f"PR-{i}", office) for i, office in enumerate(_OFFICES, 1)]
 
     def build(self) -> None:
+        with refreshing_once():
+            self._build_history()
+        self._plan_campaigns()
+
+    def _build_history(self) -> None:
         self._certify_baselines()
         self._other_instruments()
         number = 0
-        for name, precision, tolerance, months, count in _MODELS:
+        methods = (Policy.Method.RISK, Policy.Method.RISK, Policy.Method.FIXED, Policy.Method.STAIRCASE)
+        for (name, precision, tolerance, months, count), method in zip(_MODELS, methods, strict=True):
             model = self._model(name, precision, tolerance)
             Policy.objects.create(
-                organisation=self.organisation, name=f"{name}, {months} months", model=model, interval_months=months
+                organisation=self.organisation,
+                name=f"{name}: {method.label.lower()}",
+                model=model,
+                method=method,
+                interval_months=months,
             )
             for _ in range(count):
                 number += 1
@@ -78,14 +90,32 @@ class _Builder:
                     months,
                 )
         self.pipeline.finish()
-        campaign = Campaign.objects.create(
-            organisation=self.organisation,
-            name="Next calibration days (simulated)",
-            field=self.fields[0],
-            starts_on=self.today + dt.timedelta(days=14),
-            ends_on=self.today + dt.timedelta(days=16),
-        )
-        campaign.instruments.set(Instrument.objects.filter(standing__due_on__lte=campaign.ends_on))
+
+    def _plan_campaigns(self) -> None:
+        fleet = Instrument.objects.filter(model__kind=Kind.TOTAL_STATION)
+        for name, field, ahead_days, instruments in (
+            (
+                "Recent days",
+                self.fields[1],
+                (-40, 0),
+                fleet.filter(calibrations__measured_on__gte=self.today - dt.timedelta(days=40)),
+            ),
+            (
+                "Next days",
+                self.fields[0],
+                (14, 16),
+                fleet.filter(standing__due_on__lte=self.today + dt.timedelta(days=45)),
+            ),
+        ):
+            starts_on, ends_on = (self.today + dt.timedelta(days=days) for days in ahead_days)
+            campaign = Campaign(
+                organisation=self.organisation,
+                name=f"{name} (simulated)",
+                field=field,
+                starts_on=starts_on,
+                ends_on=ends_on,
+            )
+            add_to_campaign(campaign, instruments, user=self.pipeline.user)
 
     def _model(self, name: str, precision: tuple[float, float], tolerance: tuple[float, float]) -> InstrumentModel:
         return InstrumentModel.objects.create(
@@ -169,7 +199,9 @@ class _Builder:
         days = [last - i * interval for i in range(int((last - bought) / interval), -1, -1)]
         constant_mm, scale_ppm = random.normal(0, 0.35 * precision[0]), random.normal(0, 0.4 * precision[1])
         tolerance_mm = instrument.model.tolerance_mm or 0
-        rate_mm = random.choice([-1, 1]) * tolerance_mm * (0.09, 0.2)[number % 2] if drifts else random.normal(0, 0.03)
+        rate_mm = (
+            random.choice([-1, 1]) * tolerance_mm * (0.1, 0.07, 0.2)[number % 3] if drifts else random.normal(0, 0.03)
+        )
 
         def calibrate(day: dt.date, jump_mm: float = 0.0, **options: object) -> None:
             meter = Meter(

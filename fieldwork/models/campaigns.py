@@ -2,6 +2,7 @@
 
 from django.db import models
 from django.db.models import F, Q
+from django.urls import reverse
 
 from accounts.scoping import Owned
 from instruments.models import Instrument
@@ -36,3 +37,15 @@ class Campaign(Owned):
 
     def __str__(self) -> str:
         return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("campaign", args=[self.pk])
+
+    def clashes(self) -> list[str]:
+        """Other bookings of the same field on the same days. Another organisation's is not named."""
+        others = Campaign.objects.filter(field=self.field, starts_on__lte=self.ends_on, ends_on__gte=self.starts_on)
+        return [
+            f"{self.field} is also booked from {other.starts_on} to {other.ends_on}, "
+            + (f"by “{other}”." if other.organisation_id == self.organisation_id else "by another organisation.")
+            for other in (others.exclude(pk=self.pk) if self.field else ())
+        ]

@@ -139,8 +139,12 @@ class FieldEpoch(Logged):
         return self.valid_from <= day <= (self.valid_until or day)
 
     def certified_values(self) -> FieldValues:
-        rows = self.mark_values.values_list("mark__name", *MarkValue.QUANTITIES)
-        marks = tuple(MarkValues(*row) for row in rows)
+        rows = (
+            self.mark_values.all()
+            if hasattr(self, "_prefetched_objects_cache")
+            else self.mark_values.select_related("mark")
+        )
+        marks = tuple(MarkValues(row.mark.name, *(getattr(row, name) for name in MarkValue.QUANTITIES)) for row in rows)
         return FieldValues(marks, self.covariance_m2, self.scale_sd_ppm, self.reference_height_m, self.dof)
 
 

@@ -1,5 +1,6 @@
 """One instrument's readings on one occasion."""
 
+import datetime as dt
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -9,13 +10,15 @@ from django.db.models import F, Q
 from django.urls import reverse
 
 from accounts.scoping import Logged, Owned
-from instruments.models import Instrument, StoredFile
+from instruments.models import Instrument, Kind, StoredFile
 
 from ..readers.table import Row
 from ..signals import session_changed
 from .campaigns import Campaign
 from .fields import CalibrationField
 
+ACCESSORY_KINDS = (Kind.PRISM, Kind.STAFF)
+EARLIEST_DAY = dt.date(1900, 1, 1)
 _ONBOARD_LIMITS = [MinValueValidator(-1000), MaxValueValidator(1000)]
 
 
@@ -86,8 +89,14 @@ class Session(Owned):
         return reverse("session", args=[self.pk])
 
     def clean(self) -> None:
-        if self.measured_on and self.measured_on > self.organisation.today():
-            raise ValidationError({"measured_on": "This date is in the future. Give the day of the measurement."})
+        if self.measured_on and not EARLIEST_DAY <= self.measured_on <= self.organisation.today():
+            raise ValidationError(
+                {"measured_on": "This is in the future, or too long ago. Give the day of the measurement."}
+            )
+        if self.instrument_id and self.instrument.model.kind == Kind.PRISM:
+            raise ValidationError({"instrument": "A prism measures nothing. Give it as the instrument's prism."})
+        if self.accessory and self.accessory.model.kind not in ACCESSORY_KINDS:
+            raise ValidationError({"accessory": "This is neither a prism nor a staff."})
         if self.pk and self.twin():
             raise ValidationError("That instrument already has a session with these readings.")
 

@@ -53,7 +53,7 @@ class CellReader:
                 except InputError:  # it is refused if it is ever used
                     value = " ".join(str(cell).split())[: limits.TEXT_LENGTH]
             case "reading":
-                value = sexagesimal_seconds(cell)
+                value, unit = sexagesimal_seconds(cell), unit or self._angle_unit * (column.key == "value")
                 if value is None and unit.casefold() == "dms":
                     value = packed_seconds(self._numbers.read(cell))
                 value, unit = (self._numbers.read(cell), unit) if value is None else (value, "arcsec")

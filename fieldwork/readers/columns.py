@@ -30,6 +30,7 @@ class Column:
     stands_for: str = ""
     limits: tuple[float, float] = (-1e100, 1e100)
     needs_unit: bool = False  # where two units are both usual
+    resembles: tuple[str, ...] = ()  # an unknown heading with a word that starts so is asked about
     known_by_key: bool = True
     alias_units: Mapping[str, str] = field(default_factory=dict, hash=False)
 
@@ -98,6 +99,15 @@ def match_headings(cells: Sequence[Any], columns: Sequence[Column]) -> list[Foun
 def missing_columns(found: Sequence[Found], columns: Sequence[Column]) -> list[Column]:
     present = {f.column.key for f in found} | {f.column.stands_for for f in found}
     return [column for column in columns if column.required and column.key not in present]
+
+
+def refuse_lookalike(heading: str, found: Sequence[Found], columns: Sequence[Column], row: int) -> None:
+    """Passing over a column that was meant to count would give a wrong result with a straight face."""
+    present = {f.column.key for f in found}
+    for column in columns:
+        if column.key not in present and any(word.startswith(column.resembles) for word in words(heading)):
+            problem = f"Is this the {column.label.lower()}? If so, call it “{column.heading}”; if not, remove it."
+            raise InputError(problem, row=row, column=heading)
 
 
 def refuse_repeats(found: Sequence[Found], row: int) -> None:

@@ -17,12 +17,13 @@ _DEVIATION_LIMITS_MM = (0, 1000)
 _COVARIANCE_HEADING = re.compile(r"cov_mm2:(.+)")
 
 FIELD_COLUMNS = (
-    Column("mark", "Mark", "name", aliases=("pillar", "pillar name", "point", "station", "name"), required=True),
+    Column("mark", "Mark", "name", aliases=("pillar", "pillar name", "pin", "point", "station", "name"), required=True),
     Column(
         "distance_m",
         "Distance",
         unit="m",
         aliases=("certified distance", "chainage", "dist"),
+        resembles=("dist",),
         limits=(-100_000, 100_000),
     ),
     Column("distance_sd_mm", "Distance sd", unit="mm", aliases=("sd", "std", "sigma"), limits=_DEVIATION_LIMITS_MM),
@@ -34,15 +35,22 @@ FIELD_COLUMNS = (
         limits=_DEVIATION_LIMITS_MM,
     ),
     Column("distance_k", "Coverage factor", aliases=("k",), limits=(1, 15)),
-    Column("offset_m", "Offset", unit="m", limits=(-100, 100)),
+    Column("offset_m", "Offset", unit="m", aliases=("offset from line",), resembles=("offset",), limits=(-100, 100)),
     Column("offset_sd_mm", "Offset sd", unit="mm", limits=_DEVIATION_LIMITS_MM),
-    Column("height_m", "Height", unit="m", aliases=("pillar rl", "rl", "elevation", "level"), limits=(-500, 9000)),
+    Column(
+        "height_m",
+        "Height",
+        unit="m",
+        aliases=("pillar rl", "rl", "elevation", "pillar height", "mark height", "reduced level"),
+        resembles=("height", "elev"),
+        limits=(-500, 9000),
+    ),
     Column(
         "height_sd_mm", "Height sd", unit="mm", alias_units={"rl standard deviation": "m"}, limits=_DEVIATION_LIMITS_MM
     ),
 )
 # These describe the whole field, so one row is enough to give them.
-_WHOLE_FIELD_COLUMNS = (
+WHOLE_FIELD_COLUMNS = (
     Column("reference_height_m", "Reference height", unit="m", limits=(-500, 9000)),
     Column("scale_sd_ppm", "Scale sd", unit="ppm", limits=(0, 1000)),
     Column("dof", "Degrees of freedom", limits=(1, 1e9)),
@@ -83,17 +91,25 @@ class FieldValues:
 
 def read_field(content: bytes, name: str, options: ReadOptions | None = None) -> tuple[FieldValues, list[str]]:
     """The values in a field table, and notes on what was passed over."""
-    columns = (*FIELD_COLUMNS, *_WHOLE_FIELD_COLUMNS)
-    table = read_table(content, name, columns, options, other_column=_covariance_column)
-    rows, seen = table.rows, set()
+    table = read_table(content, name, (*FIELD_COLUMNS, *WHOLE_FIELD_COLUMNS), options, other_column=_covariance_column)
+    if any("distance_u95_mm" in row and "distance_k" not in row for row in table.rows):
+        table.notes.append(f"{name}: U95 has no coverage factor beside it, so k = 2 was used.")
+    return values_of(table.rows), table.notes
+
+
+def values_of(rows: list[Row]) -> FieldValues:
+    """Of one epoch's rows."""
+    name, seen = rows[0]["file"], set()
     if len(rows) > 500:
         raise InputError("A field table holds at most 500 marks. Check that this is the right file.", file=name)
     for row in rows:
         if row["mark"].casefold() in seen:
             raise InputError.at(row, "Mark", f"{quote(row['mark'])} is listed twice. Keep one row for it.")
-        if row["mark"].casefold().rstrip(":") in ("total", "sum", "mean", "average"):
-            raise InputError.at(row, "Mark", f"{quote(row['mark'])} looks like a summary, not a mark. Remove the row.")
         seen.add(row["mark"].casefold())
+    if all("distance_m" not in row for row in rows) and any(
+        row.keys() & {"distance_sd_mm", "distance_u95_mm"} for row in rows
+    ):
+        raise InputError("The table has deviations of distances, but no distances. Add them.", file=name)
     marks = tuple(
         MarkValues(
             row["mark"],
@@ -105,13 +121,11 @@ def read_field(content: bytes, name: str, options: ReadOptions | None = None) ->
         )
         for row in rows
     )
-    whole = {column.key: _one_value(rows, column) for column in _WHOLE_FIELD_COLUMNS}
+    whole = {column.key: _one_value(rows, column) for column in WHOLE_FIELD_COLUMNS}
     values = FieldValues(marks, _covariance_m2(rows), **whole)
     if values.scale_sd_ppm is None and any(key.startswith("cov_mm2:") for row in rows for key in row):
         values = replace(values, scale_sd_ppm=0.0)  # a full covariance speaks for the scale itself
-    if any("distance_u95_mm" in row and "distance_k" not in row for row in rows):
-        table.notes.append(f"{name}: U95 has no coverage factor beside it, so k = 2 was used.")
-    return values, table.notes
+    return values
 
 
 def write_field(values: FieldValues) -> bytes:
@@ -121,7 +135,7 @@ def write_field(values: FieldValues) -> bytes:
     covariance = [] if values.covariance_m2 is None else (np.array(values.covariance_m2) * 1e6).tolist()
     correlated = bool(covariance) and np.count_nonzero(np.triu(covariance, 1)) > 0
     headings = ["mark", "distance_m", "distance_sd_mm", "offset_m", "offset_sd_mm", "height_m", "height_sd_mm"]
-    headings += [column.key for column in _WHOLE_FIELD_COLUMNS]
+    headings += [column.key for column in WHOLE_FIELD_COLUMNS]
     writer.writerow(headings + [f"cov_mm2:{mark.name}" for mark in values.marks if correlated])
     for index, mark in enumerate(values.marks):
         sd_mm = covariance[index][index] ** 0.5 if covariance and mark.distance_m is not None else None

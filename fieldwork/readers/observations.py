@@ -10,7 +10,7 @@ from .table import read_table
 
 
 def _ends(*prefixes: str) -> tuple[str, ...]:
-    nouns = ("", "pillar", "mark", "point", "station", "pier", "stn")
+    nouns = ("", "pillar", "mark", "point", "station", "pier", "pin", "stn")
     return tuple(f"{prefix} {noun}" for prefix in prefixes for noun in nouns)
 
 
@@ -60,15 +60,34 @@ TEMPERATURE = Column(
     "temperature_c",
     "Temperature",
     unit="c",
-    aliases=("temp", "t", "air temperature", "dry temperature", "dry bulb"),
+    aliases=(
+        "t",
+        "dry bulb",
+        *(
+            form.format(word)
+            for word in ("temp", "temperature")
+            for form in ("{}", "air {}", "dry {}", "{} dry", "ambient {}")
+        ),
+    ),
+    resembles=("temp",),
     limits=(-60, 60),
 )
 # 500 hPa is the air at 5,500 m.
 PRESSURE = Column(
-    "pressure_hpa", "Pressure", unit="hpa", aliases=("press", "pres", "p", "air pressure"), limits=(500, 1100)
+    "pressure_hpa",
+    "Pressure",
+    unit="hpa",
+    aliases=("press", "pres", "p", "air pressure", "baro", "barometer", "atmospheric pressure", "barometric pressure"),
+    resembles=("press", "baro"),
+    limits=(500, 1100),
 )
 HUMIDITY = Column(
-    "humidity_percent", "Humidity", unit="percent", aliases=("rh", "relative humidity", "hum"), limits=(0, 100)
+    "humidity_percent",
+    "Humidity",
+    unit="percent",
+    aliases=("rh", "relative humidity", "hum", "rel hum", "rel humidity"),
+    resembles=("hum",),
+    limits=(0, 100),
 )
 VALUE = Column("value", "Value", "reading", aliases=("reading", "measurement", "observation"), required=True)
 DEVIATION = Column(
@@ -79,7 +98,7 @@ DEVIATION = Column(
     limits=(1e-100, 1e100),
 )
 WEIGHT = Column("weight", "Weight", limits=(1e-100, 1e100))
-TIME = Column("time", "Time", "time", aliases=("t", "timestamp", "date time", "epoch"))
+TIME = Column("time", "Time", "time", aliases=("timestamp", "date time", "epoch"))
 DATE = Column("date", "Date", "time")
 HEIGHT_DIFFERENCE = Column(
     "height_difference_m",

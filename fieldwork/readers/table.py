@@ -7,7 +7,7 @@ from typing import Any
 
 from . import limits
 from .cells import CellReader
-from .columns import Column, Found, match_headings, missing_columns, refuse_repeats
+from .columns import Column, Found, match_headings, missing_columns, refuse_lookalike, refuse_repeats
 from .errors import InputError, quote
 from .grids import Grid, NumberedRow, open_grids
 from .numbers import tidy
@@ -17,6 +17,7 @@ from .options import ReadOptions
 Row = dict[str, Any]
 
 _MOST_PROBLEMS = 10
+_SUMMARIES = {"total", "totals", "sum", "mean", "average", "avg", "stdev", "std dev"}
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,7 @@ def _read(
             if other_column and (column := other_column(heading)):
                 found.append(Found(column, index, heading, ""))
             else:
+                refuse_lookalike(heading, header.found, columns, header.row)
                 notes.append(f"Column {quote(heading)} is not used.")
     refuse_repeats(found, header.row)
     body = _body(header, found)
@@ -139,6 +141,9 @@ def _body(header: _Header, found: list[Found]) -> list[NumberedRow]:
                 "a decimal comma that splits a number, or a line that is not a reading.",
                 row=number,
             )
+        first = next(cell for cell in cells if cell != "")
+        if isinstance(first, str) and first.casefold().rstrip(":") in _SUMMARIES:
+            raise InputError(f"{quote(first)} looks like a summary of the other rows. Remove the row.", row=number)
         body.append((number, [cells[f.index] if f.index < len(cells) else "" for f in found]))
         if len(body) > limits.ROWS:
             raise InputError(f"There are more than {limits.ROWS:,} rows. Split the file into parts.")
@@ -164,6 +169,7 @@ def _convert(body: list[NumberedRow], found: list[Found], reader: CellReader, na
     problems: list[InputError] = []
     for number, cells in body:
         row: Row = {"file": name, "row": number}
+        faults: list[InputError] = []
         for this, cell in zip(found, cells, strict=True):
             try:
                 if cell != "":
@@ -171,8 +177,10 @@ def _convert(body: list[NumberedRow], found: list[Found], reader: CellReader, na
                 elif _must_be_filled(this, found, cells):
                     raise InputError("The cell is empty. Fill it in, or remove the row.")
             except InputError as error:
-                if not (error.setting and any(p.setting == error.setting for p in problems)):
-                    problems.append(InputError(error.problem, row=number, column=this.heading, setting=error.setting))
+                if not (error.setting and any(p.setting == error.setting for p in (*problems, *faults))):
+                    faults.append(InputError(error.problem, row=number, column=this.heading, setting=error.setting))
+        # What is wrong with an excluded reading may be just why it was excluded.
+        problems += [] if "excluded" in row else faults
         if len(problems) >= _MOST_PROBLEMS:
             break
         rows.append(row)

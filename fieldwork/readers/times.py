@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from .errors import InputError, quote
@@ -49,6 +49,14 @@ class DateStyle:
         day, month = (date[3], date[1]) if self._order == "month-first" else (date[1], date[3])
         year = date[4] if len(date[4]) == 4 else ("20" if date[4] < "70" else "19") + date[4]
         return f"{year}-{month:0>2}-{day:0>2} {cell[date.end() :].lstrip('.,')}"
+
+
+def day_of(row: Mapping[str, Any], key: str, label: str) -> dt.date:
+    """The date in a row's column of times."""
+    try:
+        return dt.datetime.fromisoformat(row[key]).date()
+    except (TypeError, ValueError):
+        raise InputError.at(row, label, f"{quote(row[key])} is not a date. Write it like 2024-03-31.") from None
 
 
 def _parse(text: str, cell: str) -> dt.datetime:

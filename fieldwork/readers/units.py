@@ -33,7 +33,7 @@ _SPELLINGS = {
     **dict.fromkeys(("millimetres", "millimeters"), "mm"),
     **dict.fromkeys(("feet", "foot"), "ft"),
     **dict.fromkeys(("ftus", "usfeet"), "usft"),
-    **dict.fromkeys(("degc", "celsius"), "c"),
+    **dict.fromkeys(("degc", "oc", "celsius"), "c"),
     **dict.fromkeys(("degf", "fahrenheit"), "f"),
     **dict.fromkeys(("mbar", "mb"), "hpa"),
     **dict.fromkeys(("pct", "percentrh"), "percent"),

@@ -18,6 +18,8 @@ class Event(AffectsInstruments, Logged):
         REPAIR = "repair"
         ADJUSTMENT = "adjustment"
         DAMAGE = "damage"
+        CHECK_PASSED = "check_passed", "Quick check, passed"
+        CHECK_FAILED = "check_failed", "Quick check, failed"
         FIRMWARE = "firmware", "Firmware update"
         USE = "use", "Hours of use"
         NOTE = "note"
@@ -30,6 +32,7 @@ class Event(AffectsInstruments, Logged):
 
     class Meta:
         ordering = ["-occurred_on", "-pk"]
+        indexes = [models.Index(fields=["-occurred_on", "-id"])]
         constraints = [
             models.UniqueConstraint(
                 fields=["instrument", "kind", "occurred_on", "description"],

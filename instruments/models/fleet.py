@@ -59,7 +59,10 @@ class Instrument(AffectsInstruments, Owned):
 
     class Meta:
         ordering = ["serial", "pk"]
-        indexes = [models.Index(fields=["organisation", "serial", "id"])]
+        indexes = [
+            models.Index(fields=["organisation", "serial", "id"]),
+            models.Index(fields=["organisation", "location"]),
+        ]
         constraints = [
             models.UniqueConstraint(
                 "model",

@@ -1,77 +1,153 @@
-"""The dashboard's charts."""
+"""The dashboards' charts. Every bar leads to the records behind it."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import plotly.graph_objects as go
-from django.urls import reverse
 
+from calibration.campaigns import STEPS
 from calibration.models import Standing
 from calibration.models.standing import CONDITIONS
+from fieldwork.models import CalibrationField, Campaign
 
-from .style import ACCENT, MUTED, TONE_COLOURS, Chart, chart, label
+from ..fleet_filter import FleetFilter
+from .style import ACCENT, TONE_COLOURS, Chart, chart, label
+
+Spans = Sequence[tuple[dt.date, dt.date, int]]  # first day, first day after, count
 
 _CONDITION_COLOURS = {key: TONE_COLOURS[tone] for key, (_, tone) in CONDITIONS.items()} | {
     "out_of_tolerance": "#7f1d1d"
 }
 
 
-def instrument_list(**filters: Any) -> str:
-    return reverse("admin:instruments_instrument_changelist", query=filters)
+def _bars(
+    names: Sequence[object],
+    values: Sequence[float],
+    links: Sequence[str],
+    hover: str,
+    colour: Any = ACCENT,
+    **more: Any,
+) -> go.Bar:
+    shown = {"y": [label(name) for name in names], "x": values, "marker_color": colour, "customdata": links}
+    return go.Bar(orientation="h", hovertemplate=f"{hover}<extra></extra>", **shown, **more)
 
 
-def conditions_by_model(models: Sequence[dict[str, Any]]) -> Chart:
+def _across(title: str, traces: list[go.Bar], axis: str, note: str = "", **more: Any) -> Chart:
+    yaxis = {"autorange": "reversed", "type": "category", "ticksuffix": "  "}
+    xaxis = {"title": {"text": axis}, "rangemode": "tozero"}
+    return chart(title, traces, note, barmode="stack", yaxis=yaxis, xaxis=xaxis, **more)
+
+
+def _over_time(title: str, names: list[str], spans: Spans, links: list[str], axis: str, colour: str) -> Chart:
+    counts = [count for _, _, count in spans]
+    bar = go.Bar(x=names, y=counts, marker_color=colour, customdata=links, hovertemplate="%{y}<extra></extra>")
+    yaxis = {"title": {"text": axis}, "rangemode": "nonnegative"} | ({"dtick": 1} if max(counts) < 6 else {})
+    return chart(title, [bar], xaxis={"type": "category", "tickangle": 0}, yaxis=yaxis)
+
+
+def conditions_by_model(models: Sequence[dict[str, Any]], chosen: FleetFilter) -> Chart:
     traces = [
-        go.Bar(
+        _bars(
+            [model["name"] for model in models],
+            [model[key] for model in models],
+            [chosen.instruments_link(model__id__exact=model["model"], condition=key) for model in models],
+            f"%{{x}} {name.lower()}",
+            _CONDITION_COLOURS[key],
             name=name,
-            orientation="h",
-            y=[label(model["name"]) for model in models],
-            x=[model[key] for model in models],
-            marker_color=_CONDITION_COLOURS[key],
-            customdata=[instrument_list(model__id__exact=model["id"], condition=key) for model in models],
-            hovertemplate=f"%{{x}} {name.lower()}<extra></extra>",
         )
         for key, (name, _) in reversed(CONDITIONS.items())
         if any(model[key] for model in models)
     ]
-    yaxis = {"autorange": "reversed", "type": "category", "ticksuffix": "  "}
-    return chart("Condition by model", traces, barmode="stack", yaxis=yaxis, xaxis={"title": {"text": "Instruments"}})
+    return _across("Condition by model", traces, "Instruments", showlegend=True)
 
 
-def workload(months: Sequence[tuple[dt.date, dt.date, int]]) -> Chart:
-    """`months` are (first day, first day after, instruments due)."""
-    bar = go.Bar(
-        x=[f"{start:%b}<br>{start:%y}" for start, _, _ in months],
-        y=[count for _, _, count in months],
-        marker_color=ACCENT,
-        customdata=[instrument_list(standing__due_on__gte=start, standing__due_on__lt=end) for start, end, _ in months],
-        hovertemplate="%{y} due<extra></extra>",
+def workload(months: Spans, chosen: FleetFilter) -> Chart:
+    links = [chosen.instruments_link(standing__due_on__gte=start, standing__due_on__lt=end) for start, end, _ in months]
+    names = [f"{start:%b}<br>{start:%y}" for start, _, _ in months]
+    return _over_time("Due in the next twelve months", names, months, links, "Instruments", ACCENT)
+
+
+def leaving_tolerance(standings: Sequence[Standing], today: dt.date) -> Chart:
+    def months_to(day: dt.date | None) -> float:
+        return round(((day or today) - today).days / 30.44, 1)
+
+    names, links = [s.instrument for s in standings], [s.instrument.get_absolute_url() for s in standings]
+    months = [months_to(standing.at_risk_on) for standing in standings]
+    colours = [
+        TONE_COLOURS["bad" if ahead <= months_to(s.due_on) else "good"]
+        for ahead, s in zip(months, standings, strict=True)
+    ]
+    note = "Until the forecast chance of being out of tolerance is 1 in 5. Red: before the instrument is due."
+    return _across(
+        "Leaving tolerance soonest", [_bars(names, months, links, "%{x} months", colours)], "Months from today", note
     )
-    return chart(
-        "Due in the next twelve months",
-        [bar],
-        xaxis={"type": "category", "tickangle": 0},
-        yaxis={"title": {"text": "Instruments"}},
-    )
 
 
-def tolerance_used(standings: Sequence[Standing]) -> Chart:
-    shares = [100 * (standing.share_of_tolerance or 0) for standing in standings]
-    bar = go.Bar(
-        orientation="h",
-        y=[label(standing.instrument) for standing in standings],
-        x=shares,
-        marker_color=[TONE_COLOURS["bad" if s > 100 else "doubtful" if s > 70 else "good"] for s in shares],
-        customdata=[standing.instrument.get_absolute_url() for standing in standings],
-        hovertemplate="%{x:.0f} % of its tolerance<extra></extra>",
-    )
-    limit = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "x0": 100, "x1": 100}
-    return chart(
-        "Closest to their tolerance",
-        [bar],
-        "The largest correction over the working range, at the last calibration.",
-        yaxis={"autorange": "reversed", "type": "category", "ticksuffix": "  "},
-        xaxis={"title": {"text": "Share of tolerance (%)"}},
-        shapes=[limit | {"line": {"color": MUTED, "dash": "dash", "width": 1.5}}],
+def models_compared(models: Sequence[dict[str, Any]], chosen: FleetFilter) -> list[Chart]:
+    judged = [model for model in models if model["found"]]
+
+    def compare(title: str, shares: list[float], axis: str, note: str, **narrower: Any) -> Chart:
+        links = [chosen.instruments_link(model__id__exact=model["model"], **narrower) for model in judged]
+        return _across(
+            title, [_bars([m["name"] for m in judged], [100 * s for s in shares], links, "%{x:.1f} %")], axis, note
+        )
+
+    return [
+        compare(
+            "Tolerance used",
+            [m["share"] or 0 for m in judged],
+            "Mean share of the tolerance (%)",
+            "At each instrument's last calibration.",
+        ),
+        compare(
+            "Found out of tolerance",
+            [m["failed"] / m["found"] for m in judged],
+            "Share of as-found results (%)",
+            "Over the whole history.",
+            standing__times_failed__gt=0,
+        ),
+        compare(
+            "Drifting",
+            [m["drifting"] / m["all"] for m in judged],
+            "Share of the instruments (%)",
+            "With a significant trend in some parameter. Up to 1 in 20 for each parameter is chance.",
+            standing__is_drifting__exact=1,
+        ),
+    ]
+
+
+def failures(quarters: Spans, chosen: FleetFilter) -> Chart:
+    links = [
+        chosen.calibrations_link(is_failure__exact=1, measured_on__gte=a, measured_on__lt=b) for a, b, _ in quarters
+    ]
+    names = [f"Q{(start.month + 2) // 3}<br>{start:%y}" for start, _, _ in quarters]
+    return _over_time("Failures by quarter", names, quarters, links, "Results out of tolerance", TONE_COLOURS["bad"])
+
+
+def campaigns(shown: Sequence[Campaign], progress: Mapping[int, Mapping[str, int]]) -> Chart:
+    names, links = [f"{one.name}, {one.starts_on}" for one in shown], [one.get_absolute_url() for one in shown]
+    traces = [
+        _bars(
+            names,
+            [progress[one.pk][step] for one in shown],
+            links,
+            f"%{{x}} {name.lower()}",
+            TONE_COLOURS[tone],
+            name=name,
+        )
+        for step, (name, tone) in STEPS.items()
+    ]
+    return _across("Campaigns", traces, "Instruments", "Those of the last six months, and those to come.")
+
+
+def field_use(
+    fields: Sequence[CalibrationField], uses: Mapping[int, int], since: dt.date, chosen: FleetFilter
+) -> Chart:
+    busiest = sorted(fields, key=lambda field: -uses[field.pk])[:12]
+    links = [chosen.calibrations_link(epoch__field__id__exact=field.pk, measured_on__gte=since) for field in busiest]
+    return _across(
+        "Use of the fields",
+        [_bars(busiest, [uses[f.pk] for f in busiest], links, "%{x}")],
+        "Calibrations in the last 90 days",
     )

@@ -1,37 +1,50 @@
-"""An instrument's corrections over time."""
+"""An instrument's corrections over time, with their trend and their forecast."""
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import plotly.graph_objects as go
 from django.urls import reverse
 
+from calibration.drift.series import years_between
 from calibration.procedures.formatting import with_uncertainty
-from instruments.models import Event, Instrument
+from calibration.procedures.result import CHECKPOINTS
+from calibration.tracks import History, Track
+from instruments.models import Event
 
-from .style import MUTED, SERIES_COLOURS, TONE_COLOURS, Chart, chart, error_bars, label
+from .style import ACCENT_WASH, MUTED, SERIES_COLOURS, TONE_COLOURS, Chart, chart, error_bars, label
 
 _MARKED_EVENTS = (Event.Kind.REPAIR, Event.Kind.ADJUSTMENT, Event.Kind.DAMAGE)
 
 
-def history_charts(instrument: Instrument, estimates: Sequence[Any], events: Sequence[Event]) -> list[Chart]:
+def shown_tracks(history: History) -> list[Track]:
+    """A curve's coefficients depend on its degree and origin, so its checkpoints stand in for them."""
+    curves = {estimate.run_id for estimate in history.estimates if estimate.name in CHECKPOINTS}
+    return [track for track in history.tracks if track.latest.name in CHECKPOINTS or track.latest.run_id not in curves]
+
+
+def history_charts(history: History, forecast: Sequence[Track], until: dt.date) -> list[Chart]:
     """One chart a parameter, with a trace for each accessory: a constant belongs to the pair."""
-    grouped: dict[tuple[str, ...], dict[Any, list[Any]]] = defaultdict(lambda: defaultdict(list))
-    for estimate in estimates:
-        grouped[estimate.name, estimate.label, estimate.unit][estimate.accessory].append(estimate)
-    marked = [event for event in events if event.kind in _MARKED_EVENTS]
-    limits = {"additive_constant": instrument.model.tolerance_mm, "scale": instrument.model.tolerance_ppm}
-    return [_chart(by_accessory, limits.get(name), marked) for (name, *_), by_accessory in grouped.items()]
+    grouped: dict[tuple[str, str], list[Track]] = defaultdict(list)
+    for track in shown_tracks(history):
+        grouped[track.latest.label, track.latest.unit].append(track)
+    marked = [event for event in history.events if event.kind in _MARKED_EVENTS]
+    return [_chart(tracks, forecast, until, marked) for tracks in grouped.values()]
 
 
-def _chart(by_accessory: dict[Any, list[Any]], limit: float | None, events: Sequence[Event]) -> Chart:
-    traces = [
-        _trace(estimates, f"With {accessory}" if accessory else "Correction", SERIES_COLOURS[i % len(SERIES_COLOURS)])
-        for i, (accessory, estimates) in enumerate(by_accessory.items())
-    ]
-    everything = [estimate for estimates in by_accessory.values() for estimate in estimates]
-    latest = max(everything, key=lambda estimate: estimate.measured_on)
+def _chart(tracks: list[Track], forecast: Sequence[Track], until: dt.date, events: Sequence[Event]) -> Chart:
+    traces = []
+    for index, track in enumerate(tracks):
+        colour = SERIES_COLOURS[index % len(SERIES_COLOURS)]
+        traces += [_points(track, colour), *_trend(track, colour)]
+        traces += _forecast(track, colour, until) if any(track is one for one in forecast) else []
+    latest, limit = (
+        max((track.latest for track in tracks), key=lambda estimate: estimate.measured_on),
+        tracks[0].tolerance,
+    )
     dashed = {"color": MUTED, "dash": "dash", "width": 1.5}
     shapes = [
         {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y, "line": dashed}
@@ -43,16 +56,13 @@ def _chart(by_accessory: dict[Any, list[Any]], limit: float | None, events: Sequ
         shapes.append({"type": "line", "yref": "paper", "y0": 0, "y1": 1, "x0": day, "x1": day, "line": line})
         place = {"x": day, "y": 0.08 * (index % 3), "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
         annotations.append({**place, "text": event.get_kind_display(), "showarrow": False})
-    note = "Bars show the 95 % uncertainty. Diamonds are as left; open marks failed their tests."
-    days = sorted(estimate.measured_on for estimate in everything)
-    xaxis: dict[str, Any] = {"type": "date"}
-    if (days[-1] - days[0]).days < 60 and not events:  # Plotly would tick a lone day in milliseconds
-        xaxis["range"] = [f"{days[0].year}-01-01", f"{days[-1].year + 1}-01-01"]
+    note = "Bars and band show 95 %. Diamonds are as left; open marks failed their tests."
+    first = min(track.estimates[0].measured_on for track in tracks)
     return chart(
         latest.label,
         traces,
         note + " Dashes show this part of the tolerance." * bool(limit),
-        xaxis=xaxis,
+        xaxis={"type": "date", "range": [first - dt.timedelta(days=90), until]},
         yaxis={"title": {"text": label(f"Correction ({latest.unit})" if latest.unit else "Correction")}},
         shapes=shapes,
         annotations=annotations,
@@ -60,10 +70,11 @@ def _chart(by_accessory: dict[Any, list[Any]], limit: float | None, events: Sequ
     )
 
 
-def _trace(estimates: Sequence[Any], name: str, colour: str) -> go.Scatter:
+def _points(track: Track, colour: str) -> go.Scatter:
+    estimates, accessory = track.estimates, track.latest.accessory
     symbols = [("diamond" if e.stage == "as_left" else "circle") + "-open" * (not e.is_sound) for e in estimates]
     return go.Scatter(
-        name=label(name),
+        name=label(f"With {accessory}" if accessory else "Correction"),
         x=[estimate.measured_on for estimate in estimates],
         y=[estimate.total for estimate in estimates],
         mode="markers",
@@ -75,3 +86,32 @@ def _trace(estimates: Sequence[Any], name: str, colour: str) -> go.Scatter:
         hoverinfo="text",
         customdata=[reverse("calibration", args=[estimate.calibration_id]) for estimate in estimates],
     )
+
+
+def _trend(track: Track, colour: str) -> list[go.Scatter]:
+    if not track.trend:
+        return []
+    line: list[tuple[Any, Any]] = []
+    for point, fitted in zip(track.series, track.trend.fitted, strict=True):
+        line += [(None, None)] * point.new_level + [(point.day, fitted)]
+    x, y = zip(*line, strict=True)
+    return [go.Scatter(name="Trend", x=x, y=y, mode="lines", line={"color": colour, "width": 1.5}, hoverinfo="skip")]
+
+
+def _forecast(track: Track, colour: str, until: dt.date) -> list[go.Scatter]:
+    start = track.series[-1].day
+    days = [start + (until - start) * step / 16 for step in range(17)]
+    years = np.array([years_between(start, day) for day in days])
+    (low, high), (mean, _) = track.forecast.band(years), track.forecast.moments(years)
+    outline = {"x": days + days[::-1], "y": [*high.tolist(), *low[::-1].tolist()], "legendgroup": "forecast"}
+    return [
+        go.Scatter(outline, mode="none", fill="toself", fillcolor=ACCENT_WASH, hoverinfo="skip", showlegend=False),
+        go.Scatter(
+            name="Forecast",
+            legendgroup="forecast",
+            x=days,
+            y=mean.tolist(),
+            mode="lines",
+            line={"color": colour, "dash": "dot"},
+        ),
+    ]

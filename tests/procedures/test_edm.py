@@ -149,7 +149,26 @@ def test_a_slip_in_one_repeated_reading_is_named():
     readings = lines_csv()
     first = readings.splitlines()[1]
     result = compute("edm", f"{readings}{first}\n{first}\nP1,P2,50.8520\n", field_csv(), **SPEC)
-    assert any("row 25" in warning and "other readings" in warning for warning in result["warnings"])
+    assert any("row 25" in warning and "other readings" in warning for warning in result["verdict"]["problems"])
+
+
+def test_a_slip_in_the_weather_is_named():
+    rows = lines_csv().replace("\n", ",20,1000\n").replace(",20,1000", ",temperature,pressure", 1).splitlines()
+    rows[5] = rows[5].replace(",1000", ",900")
+    result = compute("edm", "\n".join(rows), field_csv(), atmosphere="raw", **TS16, **SPEC)
+    assert "row 6, column “Pressure”" in result["verdict"]["problems"][0]
+
+
+def test_set_ups_at_different_heights_are_reduced_apart():
+    rows = [
+        f"{a},{b},0.2,{ht},{np.hypot(d, ht - 0.2)}"
+        for ht in (0.2, 1.6)
+        for a, b, d in (("A", "B", 20), ("A", "C", 90), ("B", "C", 70))
+    ]
+    result = compute(
+        "edm", "\n".join(["from,to,hi,ht,distance", *rows]), "mark,distance,height\nA,0,0\nB,20,0\nC,90,0", **SPEC
+    )
+    assert_allclose([line["reduced_m"] for line in result["residuals"]], [20, 90, 70] * 2, atol=2e-5)
 
 
 WEATHER = "from,to,distance,temperature,pressure\nP1,P2,50.84,20,1000\nP1,P3,162.795,,1000\nP2,P3,111.955,20,1000\n"
@@ -168,6 +187,7 @@ WEATHER = "from,to,distance,temperature,pressure\nP1,P2,50.84,20,1000\nP1,P3,162
         (lines_csv(), {"terms": "cyclic_1"}, "unit length"),
         (lines_csv(), {"sigma_m": 1}, "Did you mean sigma_mm"),
         (lines_csv(), {"sigma_mm": "nan"}, "must be a number"),
+        (lines_csv(), {"tolerance_mm": 0, "tolerance_ppm": 0}, "tolerance is zero"),
         (lines_csv(), {"sigma_mm": 0}, "above zero"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",

@@ -100,3 +100,13 @@ def test_identical_readings_claim_no_certainty():
 def test_refusals(readings, degree, words):
     with pytest.raises(InputError, match=words):
         compute("series", readings, drift_degree=degree)
+
+
+def test_directions_on_both_sides_of_zero():
+    assert compute("series", table(value=["359 59 58", "0 00 03", "359 59 59", "0 00 04"]), drift_degree=0)[
+        "quantities"
+    ]["mean"]["value"] == pytest.approx(1)
+
+
+def test_packed_degrees_minutes_and_seconds():
+    assert "42°59′00.00″" in compute("series", table(value=[42.5859, 42.5901]), angle_unit="dms")["verdict"]["summary"]

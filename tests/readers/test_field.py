@@ -27,6 +27,7 @@ def test_a_written_field_reads_back_whole():
     [
         ("mark,distance\nA,0\na,5", "row 3.*listed twice"),
         ("mark,distance\nA,0\nB,5\nTotal,5", "row 4.*summary"),
+        ("mark,height,sd\nA,0,0\nB,5,0.1", "no distances"),
         ("mark,distance,sd\nA,0,0\nB,5,0.1\nC,9,", "row 4.*no deviation"),
         ("mark,distance,cov_mm2:A,cov_mm2:B\nA,0,1,2\nB,5,2,1", "semi-definite"),
     ],

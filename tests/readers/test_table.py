@@ -77,6 +77,8 @@ def test_a_table_reads_the_same_however_it_was_saved(spelling):
         (CLEAN.replace("distance_m", "furlongs"), ["no column “Slope distance (m)”", "“furlongs”"]),
         (CLEAN.replace("pressure", "Distance"), ["both mean"]),
         (CLEAN.replace("Süd", '"Süd'), ["row 2", "quotation mark"]),
+        (CLEAN.replace("pressure", "Pressure at pillar"), ["column “Pressure at pillar”", "Is this the pressure?"]),
+        (CLEAN + "Mean,x,571,1006\n", ["row 4", "summary"]),
         ("from,to,distance\n", ["no readings"]),
         ("1,2,3\n", ["headings"]),
         ("", ["empty"]),
@@ -170,3 +172,7 @@ def test_a_garbled_file_is_read_or_refused(content, place, noise, truncate):
         assert str(refusal).startswith("f.csv")
     else:
         assert all(math.isfinite(row["distance_m"]) for row in rows)
+
+
+def test_an_excluded_reading_need_not_be_whole():
+    assert read("from,to,distance,excluded\n1,2,,no return\n1,2,3,").rows[0]["excluded"] == "no return"

@@ -6,9 +6,9 @@ from django.test import Client
 
 from accounts.models import Organisation, Role, User
 from calibration import jobs
-from calibration.models import Run
+from calibration.models import Calibration, Run
 from calibration.services.review import approve
-from calibration.services.uploads import Upload, store_upload
+from calibration.services.uploads import Upload, store_certificate, store_upload
 from fieldwork.forms import Source
 from fieldwork.models import CalibrationField, Session
 from fieldwork.readers.field import read_field
@@ -70,6 +70,16 @@ class Firm:
         work()
         calibration.refresh_from_db()
         return calibration
+
+    def certified(self, instrument, day, constant_mm, **more):
+        """An approved outside certificate."""
+        figures = {"constant_mm": constant_mm, "constant_u95_mm": 0.2, "scale_ppm": 0, "scale_u95_ppm": 0.4}
+        subject = {"organisation": self.organisation, "instrument": instrument, "measured_on": day, **more}
+        stored, _ = store_certificate(
+            Calibration(**subject, procedure="certificate", settings=figures), user=self.users.technician
+        )
+        work()
+        return approve(stored.latest_run, user=self.users.approver)
 
     def approved(self, *args, note="", **kwargs):
         return approve(self.computed(*args, **kwargs).latest_run, user=self.users.approver, note=note)

@@ -21,7 +21,8 @@ def entries(firm):
         InstrumentModel: {"maker": "Leica", "name": "TS16", "kind": "total_station"},
         Instrument: {"model": firm.model.pk, "serial": "77", "status": "in_service"},
         Owner: {"name": "Customer"},
-        Policy: {"name": "Yearly", "interval_months": 12},
+        Policy: {"name": "Yearly", "method": "fixed", "risk_percent": 2}
+        | {f"{n}_months": 12 for n in ("interval", "shortest", "longest", "step")},
         Event: {
             "instrument": firm.instrument.pk,
             "kind": "repair",
@@ -87,7 +88,13 @@ def test_exported_text_stays_text(firm):
 
 
 def test_a_new_person_joins_the_administrators_organisation(firm):
-    form = {"username": "new", "role": "technician", "password1": "kd83-hw7s-x", "password2": "kd83-hw7s-x"}
+    form = {
+        "username": "new",
+        "role": "technician",
+        "follows": "own",
+        "password1": "kd83-hw7s-x",
+        "password2": "kd83-hw7s-x",
+    }
     firm.client().post("/admin/accounts/user/add/", form | {"is_superuser": "on"})
     user = User.objects.get(username="new")
     assert (user.organisation, user.role, user.is_superuser) == (firm.organisation, "technician", False)

@@ -59,6 +59,8 @@ def test_the_models_rules_hold_here_too(firm):
     assert client.post("/api/v1/instruments/", {"model": theirs.model.pk, "serial": "1"}, **JSON).status_code == 400
     assert upload(client, firm, lines_csv(), field=theirs.field.pk).status_code == 400
     assert upload(client, firm, lines_csv(), measured_on="2999-01-01").status_code == 400
+    assert upload(client, firm, lines_csv(), accessory=firm.another("2").pk).status_code == 400
+    assert client.get("/api/v1/calibrations/?instrument=1e30").status_code == 400
     assert upload(firm.client("viewer"), firm, lines_csv()).status_code == 403
 
 

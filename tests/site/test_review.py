@@ -174,3 +174,23 @@ def test_an_approved_survey_applies_its_certificate_and_becomes_an_epoch(firm):
         assert result["statistics"]["observations"] == 21 * (1 + len(settings))
     withdraw_approval(survey, user=firm.users.approver, reason="Wrong day")
     assert firm.field.epoch_for(DAY) == firm.epoch
+
+
+def test_sessions_that_answered_the_weather_question_differently_are_not_computed_together(firm):
+    sessions = [
+        firm.queued(lines_csv(seed=seed), settings=answer).sessions.get()
+        for seed, answer in ((1, {}), (2, {"atmosphere": "applied"}))
+    ]
+    with pytest.raises(InputError, match="atmosphere"):
+        compute_together(sessions, user=firm.users.technician)
+
+
+def test_a_field_given_later_brings_its_values(firm):
+    session = firm.computed(field=None).sessions.get()
+    session.field = firm.field
+    session.save()
+    assert Calibration.objects.get().epoch == firm.epoch
+
+
+def test_a_tolerance_of_the_calibrations_own_is_pointed_out(firm):
+    assert "tolerance_mm = 4" in firm.computed(settings={"tolerance_mm": 50}).latest_run.result["warnings"][-1]

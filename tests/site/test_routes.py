@@ -12,14 +12,19 @@ from accounts.models import ApiToken
 from accounts.scoping import Scoped
 from fieldwork.models import Campaign
 from instruments.models import Event, Owner, Policy
-from tests.support import lines_csv
+from tests.support import field_csv, lines_csv
 
 from .conftest import Firm
 
 MARKUP = "<i>x</i>"
 # Signing out would end the walk, and this one redirects to an object's own, guarded, page.
 PASSED_OVER = ("admin/logout/", "admin/r/")
-WORDS = {"decision": ["approve", "withdraw", "discard", "compute"], "app_label": ["instruments"], "url": ["nowhere/"]}
+WORDS = {
+    "decision": ["approve", "withdraw", "discard", "compute"],
+    "app_label": ["instruments"],
+    "url": ["nowhere/"],
+    "secret": ["guess"],
+}
 
 
 def furnish(firm):
@@ -119,3 +124,12 @@ def test_a_shared_field_can_be_used_but_not_changed(firm):
         assert client.post(record.admin_url(), {}).status_code == 403
     assert client.patch(f"/api/v1/fields/{theirs.field.pk}/", {}, content_type="application/json").status_code == 404
     assert b"Ours" not in theirs.client().get(theirs.field.admin_url("delete")).content
+
+
+def test_a_field_that_is_no_longer_shared_keeps_its_new_values(firm):
+    theirs = Firm("Theirs")
+    calibration = firm.computed(field=theirs.field)
+    private = theirs.certify(field_csv(0.1), dt.date(2020, 1, 1))
+    url, client = f"/calibrations/{calibration.pk}/compute/", firm.client()
+    assert list(client.get(url).context["form"].fields["epoch"].queryset) == [theirs.epoch]
+    assert "epoch" in client.post(url, {"epoch": private.pk, "stage": "as_found"}).context["form"].errors

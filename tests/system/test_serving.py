@@ -35,6 +35,7 @@ def test_the_first_start_makes_what_it_needs_and_the_second_keeps_it(machine):
     machine.stop()
     assert "Password" not in machine.serve().said()
     assert (machine.folder / "data" / "secret_key").read_text() == key
+    assert [path.name for path in machine.folder.iterdir() if path.suffix != ".log"] == ["data"]
 
 
 def test_the_demo_keeps_to_its_own_database_and_resumes_an_interrupted_run(machine):

@@ -15,7 +15,7 @@ from ..conformity import judge
 from ..fitting import Fit, residual_series
 from ..formatting import decimals_for, number, with_uncertainty
 from ..repeated.readings import column
-from ..result import Result, series
+from ..result import CHECKPOINTS, Result, series
 from .model import Comparison
 
 _DRAWN_POINTS, _MOST_TABLE_ROWS = 201, 1000
@@ -85,6 +85,10 @@ def report_curve(curve: FittedCurve, result: Result) -> None:
         "It leaves out the scatter of a new reading.",
         finding=True,
     )
+    if points.corrects:
+        places = np.linspace(grid[0], grid[-1], len(CHECKPOINTS))
+        for name, at, *figures in zip(CHECKPOINTS, places, *curve.at(places), strict=True):
+            result.add_checkpoint(name, figures[0], figures[1], figures[2], points.y_unit, at=at)
     if settings["at"] is not None:
         (value,), (uncertainty,), _ = curve.at(np.array([settings["at"]]))
         result.add_quantity("y_at", f"{what} at {settings['at']:g}", value, points.y_unit, std=uncertainty)

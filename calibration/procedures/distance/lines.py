@@ -79,7 +79,7 @@ def collect_lines(inputs: Inputs, warnings: list[str]) -> Lines:
         column = columns.INSTRUMENT_HEIGHT if heights[0] is None else columns.TARGET_HEIGHT
         raise InputError.at(readings[0][0], column.label, "Give both heights of a set-up, or neither.")
     return Lines(
-        ends=[(start, end) for _, start, end in grouped],
+        ends=[(start, end) for _, start, end, *_ in grouped],
         readings=readings,
         measured_m=means(distances_m),
         corrected_m=means(corrected_m),
@@ -93,11 +93,21 @@ def collect_lines(inputs: Inputs, warnings: list[str]) -> Lines:
     )
 
 
-def _group(inputs: Inputs) -> dict[tuple[str, str, str], list[Row]]:
-    """Another file is another set-up, so its readings of a line are an observation of their own."""
-    grouped: dict[tuple[str, str, str], list[Row]] = {}
-    for reading, (start, end) in zip(inputs.used_rows, mark_pairs(inputs), strict=True):
-        line = grouped.setdefault((reading.get("file", ""), start, end), [])
+def _group(inputs: Inputs) -> dict[tuple, list[Row]]:
+    """Another file, or other heights, are another set-up, whose readings are an observation of their own."""
+    grouped: dict[tuple, list[Row]] = {}
+    heights: dict[tuple, list[float | None]] = {}
+    pairs = [
+        (reading.get("file", ""), *pair) for reading, pair in zip(inputs.used_rows, mark_pairs(inputs), strict=True)
+    ]
+    keys = (columns.INSTRUMENT_HEIGHT.key, columns.TARGET_HEIGHT.key)
+    # Heights need be booked only once a line, on any of its rows.
+    for reading, pair in zip(inputs.used_rows[::-1], pairs[::-1], strict=True):
+        heights[pair] = [reading.get(key, last) for key, last in zip(keys, heights.get(pair, [None] * 2), strict=True)]
+    for reading, pair in zip(inputs.used_rows, pairs, strict=True):
+        heights[pair] = [reading.get(key, last) for key, last in zip(keys, heights[pair], strict=True)]
+        line = grouped.setdefault((*pair, *heights[pair]), [])
+        reading = {key: value for key, value in zip(keys, heights[pair], strict=True) if value is not None} | reading
         if line and (columns.DISTANCE.key in line[0]) != (columns.DISTANCE.key in reading):
             raise InputError.at(reading, "", "This line has both slope and horizontal distances. Keep to one kind.")
         line.append(reading)
@@ -130,6 +140,8 @@ def _weather(readings: list[list[Row]], settings: Settings, warnings: list[str])
             "Say whether the distances are raw or the correction was applied.",
             setting="atmosphere",
         )
+    if not recorded and settings["atmosphere"] is None:
+        warnings.append("The readings have no weather, so the distances were taken as already corrected for it.")
     values = []
     for column, standard in zip(kinds, (15.0, 1013.25, _ASSUMED_HUMIDITY_PERCENT), strict=True):
         try:

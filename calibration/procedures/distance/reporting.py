@@ -11,7 +11,7 @@ from .weights import weighting
 
 def report_survey(survey: Survey, fit: Fit, result: Result) -> None:
     settings, lines = survey.settings, survey.lines
-    result.convention = CONVENTION
+    result.convention, result.problems = CONVENTION, [*survey.problems, *result.problems]
     result.add_back(CONSTANT.name, applied=settings["applied_constant_mm"], onboard=settings["onboard_constant_mm"])
     result.add_back(SCALE.name, applied=settings["applied_scale_ppm"], onboard=settings["onboard_scale_ppm"])
     if survey.reduction.reference_height_m is not None:

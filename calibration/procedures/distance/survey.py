@@ -1,13 +1,14 @@
 """One instrument's survey of a baseline, ready to adjust."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from calibration.adjustment.covariance import Array
 from fieldwork.readers.errors import InputError
+from fieldwork.readers.observations import PRESSURE, TEMPERATURE
 
 from ..declaration import Inputs, Parameter
 from ..formatting import listing
@@ -31,6 +32,7 @@ class Survey:
     reduction: Reduction
     budget_m: dict[str, Array]
     settings: Settings
+    problems: tuple[str, ...] = ()
 
     @property
     def length_m(self) -> Array:
@@ -108,8 +110,7 @@ def prepare_survey(inputs: Inputs, warnings: list[str], *, surveys_field: bool =
     reduction = reduce_lines(lines, order, inputs, warnings, prefer_directions=surveys_field)
     survey = Survey(lines, order, reduction, line_budget_m(lines, reduction, inputs.settings), inputs.settings)
     _compare_with_field(survey, inputs)
-    _compare_repeats(survey, warnings)
-    return survey
+    return replace(survey, problems=(*_stray_readings(survey), *_stray_weather(survey)))
 
 
 def _refuse_strangers(lines: Lines, inputs: Inputs, warnings: list[str]) -> None:
@@ -148,7 +149,7 @@ def _compare_with_field(survey: Survey, inputs: Inputs) -> None:
                     )
 
 
-def _compare_repeats(survey: Survey, warnings: list[str]) -> None:
+def _stray_readings(survey: Survey) -> Iterator[str]:
     """Averaging would dilute a slip in one reading, so it is named before that."""
     lines = survey.lines
     # The budget learns its repeatability from these very readings, so a slip must not set its own limit.
@@ -169,4 +170,19 @@ def _compare_repeats(survey: Survey, warnings: list[str]) -> None:
             )
             if strays_m[worst] > gross_misfit_m(distances_m[worst]):
                 raise finding
-            warnings.append(str(finding))
+            yield str(finding)
+
+
+def _stray_weather(survey: Survey) -> Iterator[str]:
+    if survey.settings["atmosphere"] != "raw":
+        return
+    for column, within_line, within_survey in ((TEMPERATURE, 5, 25), (PRESSURE, 3, 40)):
+        lines = [[reading for reading in line if column.key in reading] for line in survey.lines.readings]
+        usual = np.median([reading[column.key] for line in lines for reading in line])
+        for line in lines:
+            own = np.median([reading[column.key] for reading in line])
+            for reading in line:
+                if abs(reading[column.key] - own) > within_line or abs(reading[column.key] - usual) > within_survey:
+                    problem = f"{reading[column.key]:g} is far from the other readings'. Check it."
+                    yield str(InputError.at(reading, column.label, problem))
+                    break

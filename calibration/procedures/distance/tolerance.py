@@ -27,8 +27,11 @@ def working_range_m(settings: Settings, measured_m: tuple[float, float]) -> tupl
         raise InputError(
             f"The working range runs from {near:g} m to {far:g} m. Put the shorter first.", setting="range_max_m"
         )
-    if not settings["tolerance_mm"] and settings["tolerance_ppm"] and near == 0:
-        raise InputError("A tolerance in ppm alone is zero at 0 m. Give its constant part.", setting="tolerance_mm")
+    parts = (settings["tolerance_mm"], settings["tolerance_ppm"])
+    if parts != (None, None) and not (parts[0] or (parts[1] and near)):
+        raise InputError(
+            "This tolerance is zero, which nothing can meet. Give its constant part.", setting="tolerance_mm"
+        )
     return near, far
 
 

@@ -12,6 +12,7 @@ from fieldwork.readers.table import Row
 
 from ..declaration import Inputs
 
+_CIRCLES = {"arcsec": 1_296_000, "deg": 360, "gon": 400}
 SECONDS_IN = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": 86400.0, "year": 365.25 * 86400}
 
 
@@ -34,6 +35,10 @@ def collect_readings(inputs: Inputs) -> Readings:
     if values is None or len(values) < 2:
         raise InputError("A series needs at least two readings to show a precision.", file=rows[0].get("file", ""))
     unit = one_unit(rows, "value", "deviation")
+    if (circle := _CIRCLES.get(unit)) and np.ptp(values) > circle / 2:  # directions on both sides of zero
+        values = np.where(values > circle / 2, values - circle, values)
+    if settings["true_value"] is not None and unit == "arcsec" and abs(settings["true_value"] - values.mean()) > 3600:
+        raise InputError("The readings are in seconds of arc. Give the true value so too.", setting="true_value")
     deviations, weights = column(rows, "deviation", "Standard deviation"), column(rows, "weight", "Weight")
     if deviations is not None and (weights is not None or settings["sigma"]):
         raise InputError("The readings have their own deviations. Leave out the weights and the precision.")

@@ -1,0 +1,1 @@
+"""How corrections and marks move over the years, and what follows for the next calibration. No Django."""

@@ -1,0 +1,128 @@
+"""Where a correction will be: a steady drift and a random wander, each of a size that is itself uncertain.
+
+A Kalman filter runs for each of a few dozen habits, which are pairs of the two sizes. The instrument's own
+calibrations say how likely each habit is for it; the other instruments of its model say how common each is.
+"""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from calibration.adjustment.covariance import Array
+
+from .series import Point, years_between
+
+# As shares of the tolerance: the deviation of the rate a year, and of the wander in one year.
+_RATES, _WANDERS = (grid.ravel() for grid in np.meshgrid(0.0125 * 2.0 ** np.arange(8), 0.025 * 2.0 ** np.arange(5)))
+# With nothing else known, most instruments are quiet and a few are not.
+_USUAL = np.outer([4, 4, 2, 1, 0.3], [2, 3, 4, 4, 3, 2, 1, 0.3]).ravel()
+_USUAL = _USUAL / _USUAL.sum()
+_WEIGHT_OF_THE_USUAL = 3  # in instruments
+_LEARNING_STEPS = 60
+MOST_SIBLINGS = 200
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """The state after the last calibration, for each habit. `evidence` is the log-likelihood of each."""
+
+    day: dt.date
+    level: Array
+    rate: Array
+    level_variance: Array
+    covariance: Array
+    rate_variance: Array
+    wander_variance: Array
+    evidence: Array
+
+    def ahead(self, years: Array | float) -> tuple[Array, Array]:
+        """The level and its variance; the last axis is the habits."""
+        span = np.asarray(years)[..., None]
+        spread = (
+            self.level_variance + span * (2 * self.covariance + self.wander_variance) + span**2 * self.rate_variance
+        )
+        return self.level + span * self.rate, spread
+
+
+def run_filter(series: Sequence[Point], tolerance: float) -> Filtered:
+    zeros = np.zeros(len(_USUAL))
+    state = Filtered(
+        series[0].day, zeros, zeros, zeros, zeros, (tolerance * _RATES) ** 2, (tolerance * _WANDERS) ** 2, zeros
+    )
+    for point in series:
+        years, noise = years_between(state.day, point.day), point.uncertainty**2
+        rate, rate_variance, evidence = state.rate, state.rate_variance, state.evidence
+        if point.new_level:
+            level, variance, covariance = zeros + point.value, zeros + noise, zeros
+        else:
+            (level, variance), covariance = state.ahead(years), state.covariance + years * rate_variance
+            surprise, total = point.value - level, variance + noise
+            evidence = evidence - (np.log(total) + surprise**2 / total) / 2
+            level, rate = level + variance / total * surprise, rate + covariance / total * surprise
+            rate_variance = rate_variance - covariance**2 / total
+            variance, covariance = variance * noise / total, covariance * noise / total
+        state = Filtered(point.day, level, rate, variance, covariance, rate_variance, state.wander_variance, evidence)
+    return state
+
+
+def learn_habits(evidence: Sequence[Array]) -> Array:
+    """How common each habit is, from other instruments' evidence (expectation–maximisation)."""
+    shares = _USUAL
+    if len(evidence):
+        likelihoods = special.softmax(np.array(evidence, float), axis=1)
+        for _ in range(_LEARNING_STEPS):
+            counts = shares * (likelihoods.T @ (1 / (likelihoods @ shares)))
+            shares = (counts + _WEIGHT_OF_THE_USUAL * _USUAL) / (len(evidence) + _WEIGHT_OF_THE_USUAL)
+    return shares
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """`centre` is the value about which the tolerance lies."""
+
+    state: Filtered
+    weights: Array
+    centre: float = 0.0
+
+    @classmethod
+    def of(cls, state: Filtered, habits: Array, centre: float = 0.0) -> "Forecast":
+        return cls(state, special.softmax(np.log(habits) + state.evidence), centre)
+
+    def moments(self, years: Array) -> tuple[Array, Array]:
+        levels, variances = self.state.ahead(years)
+        mean = levels @ self.weights
+        return mean, (variances + (levels - mean[:, None]) ** 2) @ self.weights
+
+    def band(self, years: Array, probability: float = 0.95) -> tuple[Array, Array]:
+        """Quantiles of the mixture, by bisection."""
+        (levels, variances), (mean, variance) = self.state.ahead(years), self.moments(years)
+        wanted = np.array([[1 - probability], [1 + probability]]) / 2
+        middle, reach = np.array([mean, mean]), 8 * np.sqrt(variance)
+        for _ in range(24):
+            below = special.ndtr((middle[..., None] - levels) / np.sqrt(variances)) @ self.weights
+            reach = reach / 2
+            middle = middle + np.where(below < wanted, reach, -reach)
+        return middle[0], middle[1]
+
+
+def chance_outside(parts: Sequence[tuple[Forecast, float]], limit: float, days: Sequence[dt.date]) -> Array:
+    """That the sum of these forecasts, each times its coefficient, is beyond ±limit on each day.
+
+    Each part in turn keeps its heavy tails while the others count as normal; the largest chance stands.
+    """
+    ordinals = np.array([day.toordinal() for day in days])
+    spans = [np.maximum(ordinals - forecast.state.day.toordinal(), 0) / 365.25 for forecast, _ in parts]
+    moments = [(forecast.moments(span), forecast.centre, c) for (forecast, c), span in zip(parts, spans, strict=True)]
+    means, variances = ([c * (m - centre) for (m, _), centre, c in moments], [c**2 * v for (_, v), _, c in moments])
+    chances = []
+    for (forecast, c), span, mean, variance in zip(parts, spans, means, variances, strict=True):
+        levels, spreads = forecast.state.ahead(span)
+        total = c * (levels - forecast.centre) + (sum(means) - mean)[:, None]
+        deviation = np.sqrt(c**2 * spreads + np.maximum(sum(variances) - variance, 0)[:, None])
+        chances.append(
+            (special.ndtr((total - limit) / deviation) + special.ndtr((-total - limit) / deviation)) @ forecast.weights
+        )
+    return np.max(chances, axis=0)

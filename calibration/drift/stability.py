@@ -1,0 +1,123 @@
+"""Do a field's marks stay where they are?"""
+
+import datetime as dt
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration.adjustment import hypotheses
+from calibration.adjustment.covariance import Array, Covariance
+from calibration.adjustment.errors import NotEstimableError
+from calibration.adjustment.hypotheses import Outcome
+from calibration.adjustment.model import Model
+from calibration.adjustment.snooping import snoop
+from calibration.adjustment.solve import adjust
+from fieldwork.readers.field import FieldValues
+
+from .series import DAYS_A_YEAR
+
+COORDINATES = ("distance", "height")
+_FEWEST_FOR_A_WAVE = 8
+# No mark is better than this, and an origin's variance of zero could not be weighted.
+_SMALLEST_SD_M = 1e-5
+
+
+def coordinates_of(values: FieldValues, coordinate: str) -> dict[str, float]:
+    return {mark.name: at for mark in values.marks if (at := getattr(mark, f"{coordinate}_m")) is not None}
+
+
+def _covariance_m2(values: FieldValues, coordinate: str, names: Sequence[str]) -> Array | None:
+    rows = [[mark.name for mark in values.marks].index(name) for name in names]
+    if coordinate == "height":
+        deviations = [values.marks[row].height_sd_m for row in rows]
+        return None if all(sd is None for sd in deviations) else np.diag([(sd or 0) ** 2 for sd in deviations])
+    if values.covariance_m2 is None:
+        return None
+    scale_m = np.array([values.marks[row].distance_m for row in rows]) * (values.scale_sd_ppm or 0) * 1e-6
+    return np.array(values.covariance_m2)[np.ix_(rows, rows)] + np.outer(scale_m, scale_m)
+
+
+@dataclass(frozen=True)
+class Step:
+    """From one epoch to the next. `test` is None when they state no uncertainty; `moved` is in metres."""
+
+    largest_m: float
+    test: Outcome | None
+    moved: dict[str, float]
+
+
+def compare_epochs(before: FieldValues, after: FieldValues, coordinate: str, alpha: float = 0.05) -> Step | None:
+    """A congruence test: is the change more than one shift of all marks? None with fewer than two in common."""
+    earlier, later = coordinates_of(before, coordinate), coordinates_of(after, coordinate)
+    names = [name for name in later if name in earlier]
+    if len(names) < 2:
+        return None
+    changes_m = np.array([later[name] - earlier[name] for name in names])
+    largest_m = float(np.abs(changes_m - np.median(changes_m)).max())
+    covariances = [_covariance_m2(values, coordinate, names) for values in (before, after)]
+    if covariances[0] is None or covariances[1] is None:
+        return Step(largest_m, None, {})
+    covariance = Covariance(covariances[0] + covariances[1] + _SMALLEST_SD_M**2 * np.eye(len(names)))
+    solution = adjust(Model(np.ones((len(names), 1)), changes_m, covariance, ("shift",)))
+    test = hypotheses.f_outcome(solution.square_sum / solution.dof, solution.dof, math.inf, alpha)
+    suspects = snoop(solution, method="w").suspects
+    steady_m = np.mean(np.delete(changes_m, suspects))
+    return Step(largest_m, test, {names[i]: float(changes_m[i] - steady_m) for i in suspects})
+
+
+@dataclass(frozen=True)
+class Motion:
+    """A mark's line and annual wave. Epochs count equally, since a field moves by more than its surveys err.
+
+    `blunders` are the epochs left out, with how far off each was. The wave's figures are None where the
+    epochs are too few, or all of one season.
+    """
+
+    rate_m: float
+    rate_test: Outcome
+    amplitude_m: float | None
+    peak_day: float | None
+    wave_test: Outcome | None
+    blunders: dict[dt.date, float]
+    _coefficients: Array
+
+    def at(self, days: Sequence[dt.date]) -> Array:
+        return _terms(days)[:, : len(self._coefficients)] @ self._coefficients
+
+
+def _terms(days: Sequence[dt.date]) -> Array:
+    years = np.array([(day - dt.date(2020, 1, 1)).days for day in days]) / DAYS_A_YEAR
+    return np.column_stack([years**0, years, np.cos(2 * np.pi * years), np.sin(2 * np.pi * years)])
+
+
+def fit_motion(days: Sequence[dt.date], values_m: Array, alpha: float = 0.05) -> Motion | None:
+    """None with fewer than three different days."""
+    terms = _terms(days)
+    seasons = np.linalg.eigvalsh(np.cov(terms[:, 2:].T))[0] if len(set(days)) >= _FEWEST_FOR_A_WAVE else 0
+    names = ("level", "rate", "cos", "sin")[: 4 if seasons > 0.05 else 2]
+    if len(set(days)) < 3:
+        return None
+    model = Model(terms[:, : len(names)], values_m, Covariance(np.ones(len(days))), names)
+    try:
+        suspects = snoop(adjust(model), precision_known=False, smallest_sigma0=_SMALLEST_SD_M).suspects
+        solution = adjust(model.select(~np.isin(np.arange(len(days)), suspects)))
+    except NotEstimableError:
+        return None
+    off_m, found = values_m - model.design @ solution.estimates, solution.estimates
+    rate_test = hypotheses.significance_test(solution, ["rate"], alpha)
+    assert rate_test
+    amplitude_m = peak_day = wave_test = None
+    if "cos" in names:
+        amplitude_m, peak_day = math.hypot(*found[2:]), math.atan2(found[3], found[2]) / (2 * math.pi) % 1 * DAYS_A_YEAR
+        wave_test = hypotheses.significance_test(solution, ["cos", "sin"], alpha)
+    return Motion(
+        float(found[1]),
+        rate_test,
+        amplitude_m,
+        peak_day,
+        wave_test,
+        {days[i]: float(off_m[i]) for i in suspects},
+        found,
+    )

@@ -1,0 +1,46 @@
+"""Computing again all that relied on values which no longer stand."""
+
+from collections.abc import Sequence
+
+from django.db import transaction
+
+from accounts.models import User
+from accounts.roles import require
+from fieldwork.models import FieldEpoch
+from fieldwork.readers.errors import InputError
+
+from ..traceability import relying_on
+from .runs import compute_again
+
+
+@transaction.atomic
+def replace_epochs(epochs: Sequence[FieldEpoch], *, user: User, reason: str) -> tuple[int, list[str]]:
+    """Withdraw those that still stand, and queue a new run of each calibration on them, on the best values left.
+
+    Approved results stay in force until the new runs are approved. Gives the count, and what could not be done.
+    """
+    require(user, "calibration.change_calibration")
+    for epoch in (epoch for epoch in epochs if not epoch.withdrawn_reason):
+        require(user, "fieldwork.change_fieldepoch")
+        if not reason.strip() or not epoch.is_owned_by(user):
+            raise InputError("Only a field's keeper withdraws its values, and must say why.")
+        epoch.withdrawn_reason = reason[:200]
+        epoch.save_as(user, reason)
+    queued, problems = 0, []
+    for calibration in relying_on(epochs).owned_by(user):  # type: ignore[attr-defined]
+        field = calibration.sessions.earliest("pk").field
+        try:
+            if not field or not (other := field.epoch_for(calibration.measured_on)):
+                raise InputError("Its field has no other certified values. Enter some first.")
+            compute_again(
+                calibration,
+                user=user,
+                settings=calibration.settings,
+                epoch=other,
+                stage=calibration.stage,
+                reason="Its field's values were withdrawn",
+            )
+            queued += 1
+        except InputError as error:
+            problems.append(f"{calibration}: {error}")
+    return queued, problems

@@ -1,0 +1,129 @@
+"""How a field's marks have moved between its epochs."""
+
+import datetime as dt
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from django.http import HttpResponseBase
+
+from accounts.pages import SignedInRequest, page, render_page, visible_or_404
+from calibration.drift.stability import COORDINATES, Motion, Step, compare_epochs, coordinates_of, fit_motion
+from calibration.procedures.formatting import listing, number
+from calibration.procedures.presentation import TextTable
+from fieldwork.models import CalibrationField, FieldEpoch
+from fieldwork.readers.field import FieldValues
+
+from .charts.fields import movement_chart
+
+Dated = list[tuple[dt.date, FieldValues]]
+
+
+def dated_values(epochs: Any) -> list[tuple[FieldEpoch, FieldValues]]:
+    """Those that stand, oldest first."""
+    standing = epochs.filter(withdrawn_reason="").order_by("valid_from", "pk").prefetch_related("mark_values__mark")
+    return [(epoch, epoch.certified_values()) for epoch in standing]
+
+
+def describe_step(step: Step) -> tuple[str, str]:
+    """A few words, and their tone."""
+    if step.test is None:
+        return "No uncertainty to test with", "neutral"
+    if step.moved:
+        moved = (f"{mark} ({number(m * 1e3, 2, signed=True)} mm)" for mark, m in step.moved.items())
+        return f"Moved: {listing(moved, 3)}", "bad"
+    return ("Changed as a whole", "doubtful") if step.test.rejected else ("Stable", "good")
+
+
+@page("fieldwork.view_fieldepoch")
+def field_history(request: SignedInRequest, pk: int) -> HttpResponseBase:
+    field = visible_or_404(CalibrationField, request, pk)
+    everything, charts, tables = dated_values(field.epochs), [], []
+    for coordinate in COORDINATES:
+        dated = [(epoch.valid_from, values) for epoch, values in everything if coordinates_of(values, coordinate)]
+        tracks = _from_first_mark(dated, coordinate)
+        if any(np.ptp(values_m) for _, values_m in tracks.values()):
+            motions = {mark: fit_motion(*track) for mark, track in tracks.items()}
+            charts.append(movement_chart(coordinate, tracks, motions))
+            tables += [_motions(coordinate, motions), _steps(coordinate, dated)]
+    tables = [table for table in tables if table.rows]
+    return render_page(
+        request,
+        "reports/field_history.html",
+        f"Movement of {field}",
+        field=field,
+        charts=charts,
+        tables=tables,
+        is_own=field.is_owned_by(request.user),
+    )
+
+
+def _from_first_mark(dated: Dated, coordinate: str) -> dict[str, tuple[list[dt.date], np.ndarray]]:
+    """Epochs need not share a datum, so each mark is taken from the first one that all of them have."""
+    epochs = [(day, coordinates_of(values, coordinate)) for day, values in dated]
+    origin = next((mark for mark in epochs[0][1] if all(mark in at for _, at in epochs)), None) if epochs else None
+    marks = dict.fromkeys(mark for _, at in epochs for mark in at if origin and mark != origin)
+    seen = {mark: [(day, at[mark] - at[origin]) for day, at in epochs if mark in at] for mark in marks if origin}
+    return {mark: ([day for day, _ in pairs], np.array([value for _, value in pairs])) for mark, pairs in seen.items()}
+
+
+def _motions(coordinate: str, motions: dict[str, Motion | None]) -> TextTable:
+    rows = []
+    for mark, motion in motions.items():
+        if motion is None:
+            continue
+        row = [
+            mark,
+            number(motion.rate_m * 1e3, 3, signed=True),
+            "Significant" if motion.rate_test.rejected else "Not significant",
+        ]
+        if motion.wave_test and motion.amplitude_m is not None and motion.peak_day is not None:
+            peak = dt.date(2021, 1, 1) + dt.timedelta(days=int(motion.peak_day))
+            row += [
+                number(motion.amplitude_m * 1e3, 2),
+                f"Significant, highest about {peak:%d %B}" if motion.wave_test.rejected else "Not significant",
+            ]
+        else:
+            row += ["–", "Too few seasons"]
+        rows.append(
+            [*row, ", ".join(f"{day} ({number(m * 1e3, 1, signed=True)} mm)" for day, m in motion.blunders.items())]
+        )
+    headings = ["Mark", "Rate (mm a year)", "Test", "Annual wave (mm)", "Test", "Left out as a blunder"]
+    note = "From the first mark. An annual wave is fitted to eight epochs or more, spread over the seasons."
+    return TextTable(
+        f"Each mark's {coordinate} over the years", headings, rows, note, _flagged(row[-1] for row in rows)
+    )
+
+
+def _steps(coordinate: str, dated: Dated) -> TextTable:
+    steps = [
+        (a, b, step)
+        for (a, before), (b, after) in pairwise(dated)
+        if (step := compare_epochs(before, after, coordinate))
+    ][::-1]
+    rows = [
+        [
+            str(a),
+            str(b),
+            number(step.largest_m * 1e3, 2),
+            number(step.test.statistic, 2) if step.test else "–",
+            number(step.test.critical, 2) if step.test else "–",
+            describe_step(step)[0],
+        ]
+        for a, b, step in steps
+    ]
+    headings = ["From", "To", "Largest change (mm)", "F", "Limit", "Verdict"]
+    note = "Tested against the epochs' own covariance, apart from a shift of all marks."
+    return TextTable(
+        f"Stability of the {coordinate}s, epoch to epoch",
+        headings,
+        rows,
+        note,
+        _flagged(step.moved for *_, step in steps),
+    )
+
+
+def _flagged(marks: Any) -> frozenset[int]:
+    flags: Sequence[Any] = list(marks)
+    return frozenset(index for index, flag in enumerate(flags) if flag)

@@ -1,0 +1,8 @@
+from celery import shared_task
+
+from . import reminders
+
+
+@shared_task(name="reports.send_reminders")
+def send_reminders() -> None:
+    reminders.send_reminders()

@@ -44,7 +44,7 @@ class UserAdmin(LoggedAdmin, auth_admin.UserAdmin):  # type: ignore[misc]
     change_password_form = AdminPasswordChangeForm
     list_display = ("username", "first_name", "last_name", "email", "role", "organisation", "is_active")
     list_filter = ("role", "is_active")
-    list_select_related = ("organisation",)
+    list_related = ("organisation",)
     filter_horizontal = ()
     _about = ("first_name", "last_name", "email", "role", "follows")
     fieldsets = ((None, {"fields": ("username", "password", *_about, "is_active")}),)

@@ -61,11 +61,14 @@ class _LinkedChangeList(ChangeList):
 
 class ScopedAdmin(ScopedChoices, ModelAdmin):
     actions: Any = ("export_csv", "export_xlsx")
+    # Fetched apart, not joined: with joins, a database may sort the whole table to find one page of it.
+    list_related: tuple[str, ...] = ()
+    list_select_related: Any = ()
     list_per_page = 50
     show_full_result_count = False
 
     def get_queryset(self, request: HttpRequest) -> Any:
-        return super().get_queryset(request).visible_to(request.user)
+        return super().get_queryset(request).visible_to(request.user).prefetch_related(*self.list_related)
 
     def get_changelist(self, request: HttpRequest, **kwargs: Any) -> Any:
         return _LinkedChangeList

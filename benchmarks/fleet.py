@@ -80,9 +80,8 @@ def run(times: int) -> int:
     refresh_statistics()
     large, count = measure(client), large_fleet.INSTRUMENTS * times
     stock_s = float(subprocess.check_output([sys.executable, "-m", "benchmarks.stock_admin"], cwd=ROOT))
-    print(
-        f"| Page | Queries with 500 | With {count:,} | Time, over that with 500 | Over the stock list |\n|---|---|---|---|---|"
-    )
+    print(f"| Page | Queries with 500 | With {count:,} | Time, over that with 500 | Over the stock list |")
+    print("|---|---|---|---|---|")
     rows = [
         (path, small[path][0], large[path][0], large[path][1] / small[path][1], large[path][1] / stock_s)
         for path in PAGES
@@ -94,9 +93,7 @@ def run(times: int) -> int:
         print(f"| `{path}` | {before} | {after} | {growth:.1f} | {over_stock:.1f}{' **missed**' * miss} |")
     growth, over_stock = (max(row[column] for row in rows) for column in (3, 4))
     print(f"\nThe stock list took {1e3 * stock_s:.0f} ms. {len(rows) - missed} of {len(rows)} pages meet every target.")
-    print(
-        f"With {count:,} instruments: at most {growth:.1f} times as long as with 500, and {over_stock:.1f} times the stock list."
-    )
+    print(f"With {count:,}: at most {growth:.1f} times as long as with 500, and {over_stock:.1f} times the stock list.")
     return int(missed > 0)
 
 

@@ -122,4 +122,4 @@ def multiply(times: int) -> None:
         with connection.cursor() as cursor:
             cursor.execute(
                 f"{copies} INSERT INTO {table} ({columns}) SELECT {', '.join(values)} FROM copies CROSS JOIN {table}"
-            )  # noqa: S608
+            )

@@ -42,7 +42,7 @@ admin.site.unregister([Instrument, Session])
 class InstrumentAdmin(instruments_admin.InstrumentAdmin):
     list_display = ("serial", "model", "condition", "due_on", "status", "asset_tag", "location", "custodian")
     list_filter = (ConditionFilter, *instruments_admin.InstrumentAdmin.list_filter)
-    list_select_related = (*instruments_admin.InstrumentAdmin.list_select_related, "standing", "organisation")
+    list_related = (*instruments_admin.InstrumentAdmin.list_related, "standing", "organisation")
 
     actions = ("to_campaign", *instruments_admin.InstrumentAdmin.actions)
     list_before_template = "calibration/instrument_tools.html"
@@ -112,7 +112,7 @@ class CalibrationAdmin(fieldwork_admin.EnteredElsewhere):
 class RunAdmin(ReadOnly, ScopedAdmin):
     list_display = ("id", "calibration", "state", "queued_at", "attempts", "worker", "error")
     list_filter = ("state", "is_stale")
-    list_select_related = ("calibration__instrument__model",)
+    list_related = ("calibration__instrument__model",)
     search_fields = ("calibration__instrument__serial", "error")
     exclude = (*_HEAVY, "claim")
 

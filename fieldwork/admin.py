@@ -47,7 +47,7 @@ class MarkInline(TabularInline):
 class CalibrationFieldAdmin(LoggedAdmin):
     list_display = ("name", "kind", "location", "organisation", "is_shared")
     list_filter = ("kind", "is_shared")
-    list_select_related = ("organisation",)
+    list_related = ("organisation",)
     search_fields = ("name", "location")
     inlines = (MarkInline,)
 
@@ -61,7 +61,7 @@ class CalibrationFieldAdmin(LoggedAdmin):
 class MarkAdmin(LoggedAdmin):
     list_display = ("name", "field", "position", "description")
     list_filter = (related_filter("field"),)
-    list_select_related = ("field",)
+    list_related = ("field",)
     search_fields = ("name", "field__name")
     owned_choices = ("field",)
 
@@ -71,7 +71,7 @@ class FieldEpochAdmin(EnteredElsewhere):
     entry_page = "new_epoch"
     list_display = ("field", "valid_from", "valid_until", "origin", "withdrawn_reason")
     list_filter = (related_filter("field"),)
-    list_select_related = ("field",)
+    list_related = ("field",)
     search_fields = ("field__name", "origin")
     readonly_fields = ("field",)
 
@@ -80,7 +80,7 @@ class FieldEpochAdmin(EnteredElsewhere):
 class CampaignAdmin(LoggedAdmin):
     list_display = ("name", "field", "starts_on", "ends_on")
     list_filter = (related_filter("field"),)
-    list_select_related = ("field",)
+    list_related = ("field",)
     search_fields = ("name",)
     autocomplete_fields = ("instruments",)
 
@@ -95,7 +95,7 @@ class SessionAdmin(EnteredElsewhere):
     entry_page = "upload"
     list_display = ("measured_on", "instrument", "field", "procedure", "source_name", "observer", "is_locked")
     list_filter = (related_filter("field"), related_filter("campaign"), "is_locked")
-    list_select_related = ("instrument__model", "field")
+    list_related = ("instrument__model", "field")
     search_fields = ("instrument__serial", "source_name", "observer")
     autocomplete_fields = ("instrument", "accessory", "equipment")
 
@@ -117,5 +117,5 @@ class ObservationAdmin(ReadOnly, LoggedAdmin):
     ordering = ("-pk",)
     list_display = ("row", "session", "from_mark", "to_mark", "distance_m", "value", "exclusion_reason")
     list_filter = (("exclusion_reason", admin.EmptyFieldListFilter),)
-    list_select_related = ("session__instrument__model",)
+    list_related = ("session__instrument__model",)
     search_fields = ("session__instrument__serial", "session__source_name", "exclusion_reason")

@@ -47,7 +47,7 @@ class InstrumentAdmin(FleetAdmin):
         related_filter("custodian"),
         "is_reference",
     )
-    list_select_related: tuple[str, ...] = ("model", "custodian")
+    list_related: tuple[str, ...] = ("model", "custodian")
     search_fields = ("serial", "asset_tag", "model__maker", "model__name", "location")
     fields = (
         "model",
@@ -101,7 +101,7 @@ class AttachmentInline(TabularInline):
 class EventAdmin(FleetAdmin):
     list_display = ("occurred_on", "kind", "instrument", "description", "hours")
     list_filter = ("kind",)
-    list_select_related = ("instrument__model",)
+    list_related = ("instrument__model",)
     search_fields = ("instrument__serial", "description")
     autocomplete_fields = ("instrument",)
     inlines = (AttachmentInline,)
@@ -128,7 +128,7 @@ class PolicyAdmin(FleetAdmin):
             },
         ),
     )
-    list_select_related = ("model", "instrument__model")
+    list_related = ("model", "instrument__model")
     search_fields = ("name",)
     autocomplete_fields = ("instrument",)
 

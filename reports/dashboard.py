@@ -24,6 +24,7 @@ from .field_history import dated_values, describe_step
 from .fleet_filter import FleetFilter
 
 _ROWS, _MODELS_SHOWN, _YEARS_OF_FAILURES = 8, 12, 3
+_RECENT_APPROVALS = 1000
 _REMARKS = {
     "due_soon": f"within {DUE_SOON.days} days",
     "overdue": "past their date",
@@ -37,12 +38,17 @@ def add_dashboard(request: SignedInRequest, context: dict[str, Any]) -> dict[str
     standings, conditions = chosen.standings(), condition_filters(today)
     models = _by_model(standings, request, **{key: Count("model", filter=q) for key, q in conditions.items()})
     totals = {key: sum(model[key] for model in models) for key in ("all", *CONDITIONS)}
-    listed = standings.select_related("instrument__model")
+    listed = standings.prefetch_related("instrument__model")
     urgent = [*listed.filter(out_of_tolerance__in=[True]).order_by("due_on")[:_ROWS]]
     urgent += listed.filter(out_of_tolerance__in=[False], due_on__lte=today + DUE_SOON).order_by("due_on")[:_ROWS]
     at_risk = listed.filter(out_of_tolerance__in=[False], at_risk_on__isnull=False).order_by("at_risk_on")[:_ROWS]
-    calibrations: Any = chosen.narrow(Calibration.objects.visible_to(request.user), "instrument__")
+    calibrations: Any = chosen.narrow(Calibration.objects.visible_to(request.user))
     waiting = calibrations.filter(state=Calibration.State.DRAFT)
+    # A filter looks no further back than this, or one that matches little would read the whole history.
+    recent = (
+        Calibration.objects.visible_to(request.user).filter(state=Calibration.State.APPROVED).order_by("-approved_at")
+    )
+    approved: Any = chosen.narrow(Calibration.objects.filter(pk__in=recent.values("pk")[:_RECENT_APPROVALS]))
     withdrawn = list(
         FieldEpoch.objects.visible_to(request.user).exclude(withdrawn_reason="").values_list("pk", flat=True)
     )
@@ -63,9 +69,7 @@ def add_dashboard(request: SignedInRequest, context: dict[str, Any]) -> dict[str
         "soonest": fleet.leaving_tolerance(list(at_risk), today),
         "urgent": [(standing, *CONDITIONS[standing.condition(today)]) for standing in urgent[:_ROWS]],
         "waiting": waiting.with_verdicts()[:_ROWS],
-        "approved": calibrations.filter(state=Calibration.State.APPROVED)
-        .with_verdicts()
-        .order_by("-approved_at")[:_ROWS],
+        "approved": approved.with_verdicts().order_by("-approved_at")[:_ROWS],
     }
 
 
@@ -113,7 +117,7 @@ def models_page(request: SignedInRequest) -> HttpResponseBase:
     models = _by_model(chosen.standings(), request, drifting=Count("model", filter=Q(is_drifting=True)), **figures)[
         :_MODELS_SHOWN
     ]
-    failures: Any = chosen.narrow(Calibration.objects.visible_to(request.user).filter(is_failure=True), "instrument__")
+    failures: Any = chosen.narrow(Calibration.objects.visible_to(request.user).filter(is_failure=True))
     this_quarter = today.replace(month=(today.month - 1) // 3 * 3 + 1, day=1)
     edges = [this_quarter + relativedelta(months=3 * step) for step in range(1 - 4 * _YEARS_OF_FAILURES, 2)]
     by_day = (
@@ -135,15 +139,13 @@ def fieldwork_page(request: SignedInRequest) -> HttpResponseBase:
     recent = Campaign.objects.visible_to(request.user).filter(ends_on__gte=today - dt.timedelta(days=180))
     campaigns = list(recent.select_related("field").order_by("starts_on")[:_MODELS_SHOWN])
     progress: dict[int, Counter[str]] = defaultdict(Counter)
-    for campaign, *state in chosen.narrow(memberships(campaigns), "instrument__").values_list(
-        "campaign", "is_approved", "is_measured"
-    ):
+    for campaign, *state in chosen.narrow(memberships(campaigns)).values_list("campaign", "is_approved", "is_measured"):
         progress[campaign][step_of(*state)] += 1
     fields = list(CalibrationField.objects.visible_to(request.user)[:50])
-    used = chosen.narrow(Calibration.objects.visible_to(request.user), "instrument__").filter(
+    used = chosen.narrow(Calibration.objects.visible_to(request.user)).filter(
         measured_on__gte=today - dt.timedelta(days=90)
     )
-    uses = Counter(dict(used.order_by().values_list("epoch").annotate(Count("pk"))))
+    uses = Counter(used.order_by().values_list("epoch", flat=True))
     by_field: Counter[int] = Counter()
     for epoch, field in FieldEpoch.objects.filter(field__in=fields).values_list("pk", "field"):
         by_field[field] += uses[epoch]

@@ -1,15 +1,16 @@
 """The part of the fleet that a dashboard shows, and the links that keep to it."""
 
+from functools import cached_property
 from typing import Any
 
 from django import forms
-from django.db.models import QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 from django.urls import reverse
 
 from accounts.models import User
 from accounts.pages import PageForm
 from calibration.models import Standing
-from instruments.models import InstrumentModel, Kind
+from instruments.models import Instrument, InstrumentModel, Kind
 
 # filter → the same in the list of instruments
 _IN_THE_LIST = {
@@ -38,14 +39,23 @@ class FleetFilter(PageForm, forms.Form):
         self.is_valid()
         self.chosen = {name: getattr(value, "pk", value) for name, value in self.cleaned_data.items() if value}
 
-    def narrow(self, records: QuerySet, path: str = "") -> QuerySet:
-        """`path` leads from the records to an instrument, or to its standing."""
-        return records.filter(
-            **{path + ("model__kind" if n == "kind" else n): value for n, value in self.chosen.items()}
-        )
-
     def standings(self) -> QuerySet:
-        return self.narrow(Standing.objects.visible_to(self.user))
+        return Standing.objects.visible_to(self.user).filter(**self._lookups)
+
+    def narrow(self, records: QuerySet) -> QuerySet:
+        """Of records that each name an instrument. Their own order and indexes stay in charge."""
+        if not self.chosen:
+            return records
+        return records.filter(Exists(Instrument.objects.filter(pk=OuterRef("instrument"), **self._lookups)))
+
+    @cached_property
+    def _lookups(self) -> dict[str, Any]:
+        lookups = dict(self.chosen)
+        if kind := lookups.pop("kind", None):
+            lookups["model__in"] = [
+                model.pk for model in InstrumentModel.objects.visible_to(self.user).filter(kind=kind)
+            ]
+        return lookups
 
     def instruments_link(self, **more: Any) -> str:
         kept = {_IN_THE_LIST[name]: value for name, value in self.chosen.items()}

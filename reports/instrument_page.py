@@ -4,7 +4,6 @@ import datetime as dt
 from collections.abc import Sequence
 from typing import Any
 
-from django.db.models import Q
 from django.http import HttpResponseBase
 
 from accounts.pages import SignedInRequest, page, render_page, visible_or_404
@@ -34,7 +33,11 @@ def instrument_page(request: SignedInRequest, pk: int) -> HttpResponseBase:
         list(approved_estimates(instrument).select_related("accessory__model")),
         list(instrument.events.all()),
     )
-    own = Calibration.objects.with_verdicts().filter(Q(instrument=instrument) | Q(accessory=instrument))
+    # A union uses both indexes, where an OR makes SQLite walk the table.
+    sides = [
+        Calibration.objects.filter(**{side: instrument}).order_by().values("pk") for side in ("instrument", "accessory")
+    ]
+    own = Calibration.objects.with_verdicts().filter(pk__in=sides[0].union(sides[1]))
     calibrations, latest = list(own[:_LONGEST_TIMELINE]), standing.calibration if standing else None
     tracks = shown_tracks(history)
     watched = (

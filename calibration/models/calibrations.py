@@ -2,9 +2,10 @@
 
 from typing import Any, Self
 
+from django.apps import apps
 from django.conf import settings as site_settings
 from django.db import models
-from django.db.models import Q
+from django.db.models import Prefetch, Q
 from django.urls import reverse
 
 from accounts.scoping import Owned, ScopedQuerySet
@@ -17,9 +18,8 @@ from ..procedures import get_procedure
 class CalibrationQuerySet(ScopedQuerySet):
     def with_verdicts(self) -> Self:
         """Ready for a list: with the runs' verdicts, but without their bulk."""
-        runs = ("latest_run", "adopted_run")
-        heavy = (f"{run}__{name}" for run in runs for name in ("snapshot", "result"))
-        return self.select_related("instrument__model", "epoch__field", *runs).defer(*heavy)
+        light = apps.get_model("calibration.Run").objects.defer("snapshot", "result")
+        return self.prefetch_related("instrument__model", Prefetch("latest_run", light), Prefetch("adopted_run", light))
 
 
 class Calibration(Owned):
@@ -67,7 +67,7 @@ class Calibration(Owned):
         ordering = ["-measured_on", "-pk"]
         permissions = [("approve_calibration", "Can approve a calibration")]
         indexes = [
-            models.Index(fields=["organisation", "-measured_on", "-id"]),
+            models.Index(fields=["organisation", "-measured_on", "-id", "epoch", "instrument"]),
             models.Index(fields=["organisation", "state", "-approved_at"]),
             models.Index(
                 fields=["organisation", "-measured_on", "-id"], condition=Q(state="draft"), name="calibration_waiting"

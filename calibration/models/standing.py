@@ -11,6 +11,8 @@ from instruments.models import Instrument, InstrumentModel
 
 from .calibrations import Calibration
 
+_PLACES = ("location", "custodian")
+_COMPARED = ("share_of_tolerance", "is_drifting", "times_found", "times_failed")
 DUE_SOON = dt.timedelta(days=60)
 # In order of urgency: key → (label, tone).
 CONDITIONS = {
@@ -27,7 +29,7 @@ class Standing(Scoped):
 
     instrument = models.OneToOneField(Instrument, models.CASCADE, primary_key=True, related_name="standing")
     organisation = models.ForeignKey("accounts.Organisation", models.PROTECT, related_name="+", db_index=False)
-    model = models.ForeignKey(InstrumentModel, models.PROTECT, related_name="+")
+    model = models.ForeignKey(InstrumentModel, models.PROTECT, related_name="+", db_index=False)
     location = models.CharField(max_length=100)
     custodian = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+")
 
@@ -47,14 +49,10 @@ class Standing(Scoped):
     class Meta:
         # The long ones hold all that a dashboard reads, so that it never visits the rows.
         indexes = [
-            models.Index(fields=["organisation", "out_of_tolerance", "due_on"]),
-            models.Index(fields=["organisation", "out_of_tolerance", "at_risk_on"]),
             models.Index(fields=["organisation", "location"]),
-            models.Index(fields=["organisation", "model", "out_of_tolerance", "due_on"], name="standing_conditions"),
-            models.Index(
-                fields=["organisation", "model", "share_of_tolerance", "is_drifting", "times_found", "times_failed"],
-                name="standing_models",
-            ),
+            models.Index(fields=["organisation", "out_of_tolerance", "due_on", "model", *_PLACES]),
+            models.Index(fields=["organisation", "out_of_tolerance", "at_risk_on", "model", *_PLACES]),
+            models.Index(fields=["organisation", "model", "out_of_tolerance", "due_on", *_PLACES, *_COMPARED]),
         ]
 
     def __str__(self) -> str:

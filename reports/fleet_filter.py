@@ -36,6 +36,8 @@ class FleetFilter(PageForm, forms.Form):
             .values_list("location", flat=True)
         )
         self.fields["location"].choices = [("", "Every location"), *((place, place) for place in places.distinct())]  # type: ignore[attr-defined]
+        for name, field in self.fields.items():
+            field.widget.attrs["aria-label"] = name.capitalize()
         self.is_valid()
         self.chosen = {name: getattr(value, "pk", value) for name, value in self.cleaned_data.items() if value}
 

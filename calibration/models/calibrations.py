@@ -6,6 +6,7 @@ from django.apps import apps
 from django.conf import settings as site_settings
 from django.db import models
 from django.db.models import Prefetch, Q
+from django.db.models.functions import Coalesce
 from django.urls import reverse
 
 from accounts.scoping import Owned, ScopedQuerySet
@@ -19,7 +20,8 @@ class CalibrationQuerySet(ScopedQuerySet):
     def with_verdicts(self) -> Self:
         """Ready for a list: with the runs' verdicts, but without their bulk."""
         light = apps.get_model("calibration.Run").objects.defer("snapshot", "result")
-        return self.prefetch_related("instrument__model", Prefetch("latest_run", light), Prefetch("adopted_run", light))
+        shown = light.filter(pk=Coalesce("calibration__adopted_run", "calibration__latest_run"))
+        return self.prefetch_related("instrument__model", Prefetch("runs", shown, to_attr="_shown_runs"))
 
 
 class Calibration(Owned):
@@ -99,7 +101,7 @@ class Calibration(Owned):
 
     @property
     def shown_run(self) -> Any:
-        return self.adopted_run or self.latest_run
+        return next(iter(getattr(self, "_shown_runs", ())), None) or self.adopted_run or self.latest_run
 
     @property
     def procedure_title(self) -> str:

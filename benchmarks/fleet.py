@@ -54,7 +54,7 @@ def measure(client: Any) -> dict[str, tuple[int, float]]:
 
     figures = {}
     for path in PAGES:
-        seconds = median_seconds(client, path, repeats=5)
+        seconds = median_seconds(client, path, repeats=11)
         with CaptureQueriesContext(connection) as queries:
             client.get(path)
         figures[path] = (len(queries), seconds)

@@ -92,6 +92,7 @@ def add_epoch(
         scale_sd_ppm=values.scale_sd_ppm,
         reference_height_m=values.reference_height_m,
         dof=values.dof,
+        heights_are_chained=values.heights_are_chained,
     )
     epoch.save_as(user)
     marks = {mark.name.casefold(): mark for mark in field.marks.all()}

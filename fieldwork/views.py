@@ -79,12 +79,10 @@ def past_epochs(request: SignedInRequest, pk: int) -> HttpResponseBase:
             epochs, notes = read_epochs(source.source.content, source.source.name, form.options())
             if "store" in request.POST and not source.is_new:
                 with transaction.atomic():
-                    for day, values in epochs.items():
+                    for day, values in epochs:
                         add_epoch(field, values, user=request.user, valid_from=day, origin=form.cleaned_data["origin"])
                 return redirect("field_history", field.pk)
-            rows = [
-                [day, len(values.marks), values.marks[0].name, values.marks[-1].name] for day, values in epochs.items()
-            ]
+            rows = [[day, len(values.marks), values.marks[0].name, values.marks[-1].name] for day, values in epochs]
             context = {
                 "table": {"title": f"{len(rows)} epochs", "headings": ["Date", "Marks", "First", "Last"], "rows": rows},
                 "notes": notes,

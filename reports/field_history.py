@@ -33,7 +33,11 @@ def describe_step(step: Step) -> tuple[str, str]:
     if step.moved:
         moved = (f"{mark} ({number(m * 1e3, 2, signed=True)} mm)" for mark, m in step.moved.items())
         return f"Moved: {listing(moved, 3)}", "bad"
-    return ("Changed as a whole", "doubtful") if step.test.rejected else ("Stable", "good")
+    return (
+        ("Changed as a whole, or its deviations are too small", "doubtful")
+        if step.test.rejected
+        else ("Stable", "good")
+    )
 
 
 @page("fieldwork.view_fieldepoch")
@@ -86,9 +90,7 @@ def _motions(coordinate: str, motions: dict[str, Motion | None]) -> TextTable:
             ]
         else:
             row += ["–", "Too few seasons"]
-        rows.append(
-            [*row, ", ".join(f"{day} ({number(m * 1e3, 1, signed=True)} mm)" for day, m in motion.blunders.items())]
-        )
+        rows.append([*row, ", ".join(f"{day} ({number(m * 1e3, 1, signed=True)} mm)" for day, m in motion.blunders)])
     headings = ["Mark", "Rate (mm a year)", "Test", "Annual wave (mm)", "Test", "Left out as a blunder"]
     note = "From the first mark. An annual wave is fitted to eight epochs or more, spread over the seasons."
     return TextTable(

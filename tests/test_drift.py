@@ -14,6 +14,7 @@ from calibration.drift.series import Point, current_series
 from calibration.drift.stability import compare_epochs, coordinates_of, fit_motion
 from calibration.drift.trend import fit_trend, normalised_errors
 from fieldwork.readers.epochs import read_epochs
+from fieldwork.readers.errors import InputError
 from fieldwork.readers.field import read_field
 from tests.support import POSITIONS_M, expected, field_csv, reference
 
@@ -170,17 +171,44 @@ def test_the_boya_staff_ranges_annual_wave_and_its_blunder():
     epochs, _ = read_epochs(reference("staff/range_series.csv").read_bytes(), "f")
     bad = dt.date(2025, 2, 13)
 
-    def motion(pin, days):
-        return fit_motion(days, np.array([coordinates_of(epochs[one], "height")[pin] for one in days]))
+    def motion(pin, without=None):
+        days, heights = zip(
+            *((day, coordinates_of(at, "height")[pin]) for day, at in epochs if day != without), strict=True
+        )
+        return fit_motion(days, np.array(heights))
 
-    drop = motion("21", [one for one in epochs if one != bad])
+    drop = motion("21", without=bad)
+    assert len(epochs) == 41
     assert (drop.amplitude_m, drop.wave_test.statistic) == (
         pytest.approx(0.0004317, abs=5e-7),
-        pytest.approx(149.73, abs=0.1),
+        pytest.approx(149.84, abs=0.01),  # by numpy.linalg.lstsq on the sums of the file's drops
     )
     assert not drop.rate_test.rejected
-    assert abs(motion("15", list(epochs)).blunders[bad]) > 0.001
-    assert bad not in motion("14", list(epochs)).blunders
+    assert abs(dict(motion("15").blunders)[bad]) > 0.001
+    assert not motion("14").blunders and [day for day, _ in motion("21").blunders] == [bad]
+    index = [day for day, _ in epochs].index(bad)
+    assert next(iter(compare_epochs(epochs[index - 1][1], epochs[index][1], "height").moved)) == "15"
+
+
+def test_chained_heights_are_tested_as_their_independent_intervals():
+    random = np.random.default_rng(3)
+    rises = 0.2 + random.normal(0, 5e-4, (2, 12))
+    rows = [f"202{year}-03-14,P{i},P{i + 1},{rise},0.0005" for year in (0, 1) for i, rise in enumerate(rises[year])]
+    (_, before), (_, after) = read_epochs("\n".join(["date,from,to,height difference,sigma_m", *rows]).encode(), "f")[0]
+    by_intervals = np.mean(np.diff(rises, axis=0) ** 2) / (2 * 5e-4**2)
+    assert compare_epochs(before, after, "height").test.statistic == pytest.approx(by_intervals, rel=1e-3)
+
+
+def test_a_second_chain_on_one_day_is_a_second_epoch_and_a_repeated_row_is_refused():
+    def read(*rows):
+        table = "\n".join(["date,from,to,height difference", *(f"2024-03-14,{row}" for row in rows)])
+        return [coordinates_of(values, "height") for _, values in read_epochs(table.encode(), "f")[0]]
+
+    assert read("A,B,1", "B,C,2", "A,B,1.5", "B,C,2") == [{"A": 0, "B": 1, "C": 3}, {"A": 0, "B": 1.5, "C": 3.5}]
+    with pytest.raises(InputError, match=r"row 2.*twice"):
+        read("A,B,1", "A,B,1", "B,C,2")
+    with pytest.raises(InputError, match=r"row 3.*had reached “B”"):
+        read("A,B,1", "C,D,2")
 
 
 def test_epochs_of_one_season_get_no_annual_wave():

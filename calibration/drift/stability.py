@@ -20,6 +20,9 @@ from .series import DAYS_A_YEAR
 
 COORDINATES = ("distance", "height")
 _FEWEST_FOR_A_WAVE = 8
+_FEWEST_TO_JUDGE_SCATTER = 10
+# Shared among a mark's epochs: a page tests hundreds of values, and leaving out good ones would flatter the fit.
+_FALSE_BLUNDERS_A_MARK = 0.001
 # No mark is better than this, and an origin's variance of zero could not be weighted.
 _SMALLEST_SD_M = 1e-5
 
@@ -32,7 +35,10 @@ def _covariance_m2(values: FieldValues, coordinate: str, names: Sequence[str]) -
     rows = [[mark.name for mark in values.marks].index(name) for name in names]
     if coordinate == "height":
         deviations = [values.marks[row].height_sd_m for row in rows]
-        return None if all(sd is None for sd in deviations) else np.diag([(sd or 0) ** 2 for sd in deviations])
+        if all(sd is None for sd in deviations):
+            return None
+        variances = np.array([(sd or 0) ** 2 for sd in deviations])
+        return np.minimum.outer(variances, variances) if values.heights_are_chained else np.diag(variances)
     if values.covariance_m2 is None:
         return None
     scale_m = np.array([values.marks[row].distance_m for row in rows]) * (values.scale_sd_ppm or 0) * 1e-6
@@ -62,7 +68,8 @@ def compare_epochs(before: FieldValues, after: FieldValues, coordinate: str, alp
     covariance = Covariance(covariances[0] + covariances[1] + _SMALLEST_SD_M**2 * np.eye(len(names)))
     solution = adjust(Model(np.ones((len(names), 1)), changes_m, covariance, ("shift",)))
     test = hypotheses.f_outcome(solution.square_sum / solution.dof, solution.dof, math.inf, alpha)
-    suspects = snoop(solution, method="w").suspects
+    # With enough marks, one is blamed only if it stands out from the rest: the stated deviations may be too small.
+    suspects = snoop(solution, method="auto" if solution.dof >= _FEWEST_TO_JUDGE_SCATTER else "w").suspects
     steady_m = np.mean(np.delete(changes_m, suspects))
     return Step(largest_m, test, {names[i]: float(changes_m[i] - steady_m) for i in suspects})
 
@@ -80,7 +87,7 @@ class Motion:
     amplitude_m: float | None
     peak_day: float | None
     wave_test: Outcome | None
-    blunders: dict[dt.date, float]
+    blunders: list[tuple[dt.date, float]]
     _coefficients: Array
 
     def at(self, days: Sequence[dt.date]) -> Array:
@@ -101,7 +108,8 @@ def fit_motion(days: Sequence[dt.date], values_m: Array, alpha: float = 0.05) ->
         return None
     model = Model(terms[:, : len(names)], values_m, Covariance(np.ones(len(days))), names)
     try:
-        suspects = snoop(adjust(model), precision_known=False, smallest_sigma0=_SMALLEST_SD_M).suspects
+        alpha0 = _FALSE_BLUNDERS_A_MARK / len(days)
+        suspects = snoop(adjust(model), alpha0=alpha0, precision_known=False, smallest_sigma0=_SMALLEST_SD_M).suspects
         solution = adjust(model.select(~np.isin(np.arange(len(days)), suspects)))
     except NotEstimableError:
         return None
@@ -118,6 +126,6 @@ def fit_motion(days: Sequence[dt.date], values_m: Array, alpha: float = 0.05) ->
         amplitude_m,
         peak_day,
         wave_test,
-        {days[i]: float(off_m[i]) for i in suspects},
+        [(days[i], float(off_m[i])) for i in suspects],
         found,
     )

@@ -103,6 +103,7 @@ class FieldEpoch(Logged):
     scale_sd_ppm = models.FloatField(null=True, editable=False)
     reference_height_m = models.FloatField(null=True, editable=False)
     dof = models.FloatField(null=True, editable=False)
+    heights_are_chained = models.BooleanField(default=False, editable=False)
     digest = models.CharField(max_length=64, editable=False)
 
     class Meta:
@@ -145,7 +146,9 @@ class FieldEpoch(Logged):
             else self.mark_values.select_related("mark")
         )
         marks = tuple(MarkValues(row.mark.name, *(getattr(row, name) for name in MarkValue.QUANTITIES)) for row in rows)
-        return FieldValues(marks, self.covariance_m2, self.scale_sd_ppm, self.reference_height_m, self.dof)
+        return FieldValues(
+            marks, self.covariance_m2, self.scale_sd_ppm, self.reference_height_m, self.dof, self.heights_are_chained
+        )
 
 
 class MarkValue(Scoped):

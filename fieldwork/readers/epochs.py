@@ -15,12 +15,12 @@ from .times import day_of
 
 _MOST_EPOCHS = 500
 _DROP = Column("drop_m", "Drop", unit="m", aliases=("fall",), limits=HEIGHT_DIFFERENCE.limits)
-_INTERVAL_SD = Column("interval_sd_m", "Interval sd", unit="m", alias_units={"sigma_m": "m"}, limits=(0, 1))
+# A plain “sigma” or “sd” is read as the distance's; in a chain it is the interval's.
+_PLAIN_SD_MM = "distance_sd_mm"
 DATED_COLUMNS = (
     replace(DATE, required=True),
     *FIELD_COLUMNS[:3],
     FIELD_COLUMNS[7],
-    _INTERVAL_SD,
     *FIELD_COLUMNS[3:7],
     *FIELD_COLUMNS[8:],
     *WHOLE_FIELD_COLUMNS,
@@ -33,23 +33,33 @@ DATED_COLUMNS = (
 
 def read_epochs(
     content: bytes, name: str, options: ReadOptions | None = None
-) -> tuple[dict[dt.date, FieldValues], list[str]]:
-    """The values on each date, oldest first, and notes on what was passed over."""
+) -> tuple[list[tuple[dt.date, FieldValues]], list[str]]:
+    """Each survey's date and values, oldest first, and notes on what was passed over."""
     table, by_day = read_table(content, name, DATED_COLUMNS, options), defaultdict(list)
     for row in table.rows:
         by_day[day_of(row, "date", "Date")].append(row)
-    if len(by_day) > _MOST_EPOCHS:
-        raise InputError(f"The table has {len(by_day)} dates. Import at most {_MOST_EPOCHS} at once.", file=name)
-    epochs = {
-        day: values_of(rows) if all("mark" in row for row in rows) else _chain(rows)
-        for day, rows in sorted(by_day.items())
-    }
+    surveys = [(day, survey) for day, rows in sorted(by_day.items()) for survey in _surveys(rows)]
+    if len(surveys) > _MOST_EPOCHS:
+        raise InputError(f"The table has {len(surveys)} epochs. Import at most {_MOST_EPOCHS} at once.", file=name)
+    epochs = [(day, values_of(rows) if all("mark" in row for row in rows) else _chain(rows)) for day, rows in surveys]
     return epochs, table.notes
 
 
+def _surveys(rows: list[Row]) -> list[list[Row]]:
+    """A chain that starts again with its first interval is another survey of that day, as with a second staff."""
+    surveys: list[list[Row]] = []
+    for row in rows:
+        if not surveys or all(key in row and row[key] == rows[0].get(key) for key in ("from_mark", "to_mark")):
+            surveys.append([])
+        surveys[-1].append(row)
+    if lone := next((survey for survey in surveys if len(survey) == 1 < max(map(len, surveys))), None):
+        raise InputError.at(lone[0], "From", "This interval is given twice on its date. Remove one of them.")
+    return surveys
+
+
 def _chain(rows: list[Row]) -> FieldValues:
-    """Heights above the first mark. Their deviations grow along the chain; their correlation is not kept."""
-    stated = all(_INTERVAL_SD.key in row for row in rows)
+    """Heights above the first mark. Their deviations grow along the chain."""
+    stated = all(_PLAIN_SD_MM in row for row in rows)
     marks = [MarkValues(rows[0].get("from_mark", ""), height_m=0.0, height_sd_m=0.0 if stated else None)]
     for row in rows:
         last, rise_m = marks[-1], row.get(HEIGHT_DIFFERENCE.key, -row.get(_DROP.key, math.nan))
@@ -57,8 +67,8 @@ def _chain(rows: list[Row]) -> FieldValues:
             raise InputError.at(row, "", "A row needs a mark, or else From, To and a height difference or a drop.")
         if row["from_mark"] != last.name or row["to_mark"] in (mark.name for mark in marks):
             raise InputError.at(
-                row, "From", f"One date's intervals must form a chain; it had reached {quote(last.name)}."
+                row, "From", f"The chain had reached {quote(last.name)}. Go on from there, to a new mark."
             )
-        deviation_m = math.hypot(last.height_sd_m or 0, row[_INTERVAL_SD.key]) if stated else None
+        deviation_m = math.hypot(last.height_sd_m or 0, row[_PLAIN_SD_MM] / 1e3) if stated else None
         marks.append(MarkValues(row["to_mark"], height_m=(last.height_m or 0) + rise_m, height_sd_m=deviation_m))
-    return FieldValues(tuple(marks))
+    return FieldValues(tuple(marks), heights_are_chained=True)

@@ -73,6 +73,7 @@ class FieldValues:
 
     `covariance_m2` is that of the distances, a row for each mark; None when none was stated.
     `scale_sd_ppm` is a scale error common to all marks, on top of it; None when nobody said.
+    `heights_are_chained` says that each height carries the errors of those before it.
     """
 
     marks: tuple[MarkValues, ...]
@@ -80,6 +81,7 @@ class FieldValues:
     scale_sd_ppm: float | None = None
     reference_height_m: float | None = None
     dof: float | None = None
+    heights_are_chained: bool = False
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self) | {"marks": [asdict(mark) for mark in self.marks]}
@@ -122,7 +124,7 @@ def values_of(rows: list[Row]) -> FieldValues:
         for row in rows
     )
     whole = {column.key: _one_value(rows, column) for column in WHOLE_FIELD_COLUMNS}
-    values = FieldValues(marks, _covariance_m2(rows), **whole)
+    values = FieldValues(marks, _covariance_m2(rows), heights_are_chained=False, **whole)
     if values.scale_sd_ppm is None and any(key.startswith("cov_mm2:") for row in rows for key in row):
         values = replace(values, scale_sd_ppm=0.0)  # a full covariance speaks for the scale itself
     return values

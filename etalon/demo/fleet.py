@@ -195,7 +195,7 @@ class _Builder:
         last = self.today - interval * (random.uniform(1.05, 1.3) if forgotten else random.uniform(0.02, 0.98))
         if waiting:
             last = self.today - dt.timedelta(days=int(random.integers(1, 9)))
-        bought = self.start + (0 if drifts or repaired else random.choice([0, 2, 3, 4, 5, 6])) * _YEAR
+        bought = self.start + (0 if drifts or repaired else random.choice([3, 4, 5, 6, 6, 6])) * _YEAR
         days = [last - i * interval for i in range(int((last - bought) / interval), -1, -1)]
         constant_mm, scale_ppm = random.normal(0, 0.35 * precision[0]), random.normal(0, 0.4 * precision[1])
         tolerance_mm = instrument.model.tolerance_mm or 0

@@ -13,7 +13,7 @@ from scipy import special
 
 from calibration.adjustment.covariance import Array
 
-from .series import Point, years_between
+from .series import DAYS_A_YEAR, Point, years_between
 
 # As shares of the tolerance: the deviation of the rate a year, and of the wander in one year.
 _RATES, _WANDERS = (grid.ravel() for grid in np.meshgrid(0.0125 * 2.0 ** np.arange(8), 0.025 * 2.0 ** np.arange(5)))
@@ -114,7 +114,7 @@ def chance_outside(parts: Sequence[tuple[Forecast, float]], limit: float, days: 
     Each part in turn keeps its heavy tails while the others count as normal; the largest chance stands.
     """
     ordinals = np.array([day.toordinal() for day in days])
-    spans = [np.maximum(ordinals - forecast.state.day.toordinal(), 0) / 365.25 for forecast, _ in parts]
+    spans = [np.maximum(ordinals - forecast.state.day.toordinal(), 0) / DAYS_A_YEAR for forecast, _ in parts]
     moments = [(forecast.moments(span), forecast.centre, c) for (forecast, c), span in zip(parts, spans, strict=True)]
     means, variances = ([c * (m - centre) for (m, _), centre, c in moments], [c**2 * v for (_, v), _, c in moments])
     chances = []

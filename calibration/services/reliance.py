@@ -24,8 +24,7 @@ def replace_epochs(epochs: Sequence[FieldEpoch], *, user: User, reason: str) -> 
         require(user, "fieldwork.change_fieldepoch")
         if not reason.strip() or not epoch.is_owned_by(user):
             raise InputError("Only a field's keeper withdraws its values, and must say why.")
-        epoch.withdrawn_reason = reason[:200]
-        epoch.save_as(user, reason)
+        epoch.withdraw(user, reason)
     queued, problems = 0, []
     for calibration in relying_on(epochs).owned_by(user):  # type: ignore[attr-defined]
         field = calibration.sessions.earliest("pk").field

@@ -93,5 +93,4 @@ def _certify_field(run: Run, calibration: Calibration, user: User) -> None:
 def _withdraw_epoch(calibration: Calibration, user: User, reason: str) -> None:
     epoch = calibration.adopted_run.produced_epoch if calibration.adopted_run else None
     if epoch and not epoch.withdrawn_reason:
-        epoch.withdrawn_reason = reason[:200]
-        epoch.save_as(user, reason)
+        epoch.withdraw(user, reason)

@@ -136,6 +136,10 @@ class FieldEpoch(Logged):
         if self.pk and not self.withdrawn_reason and twins.filter(withdrawn_reason="").exclude(pk=self.pk).exists():
             raise ValidationError("Another epoch has the same values from the same day.")
 
+    def withdraw(self, user: Any, reason: str) -> None:
+        self.withdrawn_reason = reason[:200]
+        self.save_as(user, reason)
+
     def holds_on(self, day: dt.date) -> bool:
         return self.valid_from <= day <= (self.valid_until or day)
 

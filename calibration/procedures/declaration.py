@@ -7,6 +7,9 @@ from typing import Any
 from fieldwork.readers.columns import OTHER, Column, other_column
 from fieldwork.readers.errors import InputError
 from fieldwork.readers.field import FieldValues
+from fieldwork.readers.instruments import read_instrument_file
+from fieldwork.readers.instruments.records import Family, InstrumentFile
+from fieldwork.readers.instruments.tables import table_of
 from fieldwork.readers.table import Row, Table, read_table
 
 from .settings import FILE_SETTINGS, Setting, Settings, read_options, resolve
@@ -61,6 +64,8 @@ class Procedure:
 
     `columns_for` lets settings name the columns; such a procedure keeps all other columns too.
     One that `is_plan` measures nothing: it needs no file, and is never stored.
+    It reads the files of instruments of its `family`; `arrange` turns their records into rows of its columns.
+    `guide` has the steps of the fieldwork.
     """
 
     name: str
@@ -76,6 +81,9 @@ class Procedure:
     is_plan: bool = False
     instrument_kinds: tuple[str, ...] = ()  # if any, only their specification means what the settings mean
     columns_for: Callable[[Settings], tuple[Column, ...]] | None = None
+    family: Family | None = None
+    arrange: Callable[[InstrumentFile, Settings], list[Row]] | None = None
+    guide: tuple[str, ...] = ()
 
     @property
     def all_settings(self) -> tuple[Setting, ...]:
@@ -86,11 +94,22 @@ class Procedure:
 
     def read(self, content: bytes, name: str, settings: Settings) -> Table:
         resolved = self.resolve(settings)
+        if file := read_instrument_file(content, name, read_options(resolved)):
+            return self._table_of(file, name, resolved)
         if self.columns_for:
             return read_table(
                 content, name, self.columns_for(resolved), read_options(resolved), other_column=other_column
             )
         return read_table(content, name, self.columns, read_options(resolved))
+
+    def _table_of(self, file: InstrumentFile, name: str, settings: Settings) -> Table:
+        if file.family != self.family:
+            problem = f"This is a {file.family}'s file ({file.format}), which {self.name} does not take."
+            raise InputError(f"{problem} Choose another procedure, or another file.", file=name)
+        try:
+            return table_of(file, self.arrange(file, settings) if self.arrange else file.rows, self.columns, name)
+        except InputError as error:
+            raise error.in_file(name) from None
 
     def columns_of(self, rows: Sequence[Row]) -> list[Column]:
         """The declared columns, and any others that these rows hold."""

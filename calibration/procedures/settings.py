@@ -11,6 +11,7 @@ from fieldwork.readers.options import ReadOptions
 
 Settings = Mapping[str, Any]
 
+UNSET: tuple[Any, ...] = (None, "", [], {})
 _SWITCHES = {"true": True, "yes": True, "1": True, "on": True, "false": False, "no": False, "0": False, "off": False}
 
 
@@ -20,24 +21,26 @@ class Setting:
 
     A setting with no `section` is shown to everyone; the others are folded away under that title.
     `needs` names the columns without which the question does not arise.
+    `pairs` hold a value for each of several names: `a=1; b=2`, or one at a time as the setting `PREFIX.a`.
     """
 
     key: str
     label: str
-    kind: Literal["number", "integer", "switch", "choice", "choices", "text"] = "number"
+    kind: Literal["number", "integer", "switch", "choice", "choices", "text", "pairs"] = "number"
     default: Any = field(default=None, hash=False)
     help: str = ""
     choices: Mapping[str, str] = field(default_factory=dict, hash=False)
     limits: tuple[float, float] = (-1e12, 1e12)
     section: str = ""
     needs: tuple[str, ...] = ()
+    prefix: str = ""
 
     @property
     def placeholder(self) -> str:
         """What may follow `KEY=`."""
         if self.choices:
             return ("," if self.kind == "choices" else "|").join(self.choices)
-        return "true|false" if self.kind == "switch" else self.kind.upper()
+        return {"switch": "true|false", "pairs": "NAME=VALUE;…"}.get(self.kind, self.kind.upper())
 
     @property
     def default_text(self) -> str:
@@ -51,6 +54,8 @@ class Setting:
             return [choice for choice in self.choices if choice in chosen]
         if self.kind == "choice":
             return self._choice(given)
+        if self.kind == "pairs":
+            return self._pairs(given)
         text = str(given).strip()
         if self.kind == "text":
             if len(text) > 2000 or not text.replace("\r", "").replace("\n", "").isprintable():
@@ -70,6 +75,17 @@ class Setting:
             raise self._refusal(given, f"a {'whole ' * whole}number{span}")
         return int(number) if whole else number
 
+    def _pairs(self, given: Any) -> dict[str, str]:
+        if isinstance(given, Mapping):
+            parts = list(given.items())
+        else:
+            parts = [part.rpartition("=")[::2] for part in str(given).split(";") if part.strip()]
+        pairs = {str(name).strip(): as_text(value).strip() for name, value in parts}
+        texts = (*pairs, *pairs.values())
+        if len(pairs) > 1000 or not all(0 < len(text) <= 200 and text.isprintable() for text in texts):
+            raise self._refusal(given, "pairs with semicolons between, like a=1; b=2")
+        return pairs
+
     def _choice(self, given: Any) -> str:
         for choice in self.choices:
             if choice.casefold() == str(given).strip().casefold():
@@ -85,22 +101,35 @@ def as_text(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, list):
-        return ",".join(value)
+        return ",".join(map(str, value))
+    if isinstance(value, dict):
+        return "; ".join(f"{name}={one}" for name, one in value.items())
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def resolve(declared: Sequence[Setting], given: Settings) -> dict[str, Any]:
     """Every declared setting, checked or at its default. An unknown name is refused, never ignored."""
-    by_key = {setting.key: setting for setting in declared}
+    by_key, given = {setting.key: setting for setting in declared}, gather_pairs(declared, given)
     for key in given:
         if key not in by_key:
             near = difflib.get_close_matches(str(key), by_key, n=1)
             remedy = f"Did you mean {near[0]}?" if near else f"The settings are: {', '.join(by_key)}."
             raise InputError(f"There is no setting {quote(key)}. {remedy}")
     return {
-        key: setting.default if given.get(key) in (None, "", []) else setting.parse(given[key])
+        key: setting.default if given.get(key) in UNSET else setting.parse(given[key])
         for key, setting in by_key.items()
     }
+
+
+def gather_pairs(declared: Sequence[Setting], given: Settings) -> dict[str, Any]:
+    """The settings with each `PREFIX.name` moved into the pairs that it belongs to."""
+    gathered, by_prefix = dict(given), {setting.prefix: setting for setting in declared if setting.prefix}
+    for key, value in given.items():
+        prefix, dot, name = str(key).partition(".")
+        if dot and (setting := by_prefix.get(prefix)):
+            del gathered[key]
+            gathered[setting.key] = setting.parse(gathered.get(setting.key) or "") | {name: value}
+    return gathered
 
 
 def read_options(settings: Settings) -> ReadOptions:

@@ -17,7 +17,7 @@ from ..history import certificate_in_force
 from ..inputs import SESSION_SETTINGS, snapshot_of, stored_inputs
 from ..models import Calibration, Run
 from ..procedures import Procedure, get_procedure
-from ..procedures.settings import FILE_SECTION, RETEST_SECTIONS, Setting, Settings
+from ..procedures.settings import FILE_SECTION, RETEST_SECTIONS, UNSET, Setting, Settings, gather_pairs
 
 # These say what a session's readings are, not what to do with them.
 _OF_THE_READINGS = ("atmosphere", "applied_constant_mm", "applied_scale_ppm", "unit", "y_is")
@@ -31,8 +31,8 @@ def locked(calibration: Calibration, user: User) -> Calibration:
 def chosen_settings(procedure_name: str, given: Settings) -> dict[str, Any]:
     """The settings that somebody chose, checked."""
     procedure = get_procedure(procedure_name)
-    resolved = procedure.resolve(given)
-    chosen = {key: resolved[key] for key, value in given.items() if value not in (None, "", [])}
+    resolved, given = procedure.resolve(given), gather_pairs(procedure.all_settings, given)
+    chosen = {key: resolved[key] for key, value in given.items() if value not in UNSET}
     if procedure.columns and (misplaced := chosen.keys() & SESSION_SETTINGS):
         raise InputError(f"{min(misplaced)} belongs to the session. Give it there, not as a setting.")
     return chosen

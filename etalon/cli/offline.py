@@ -11,9 +11,9 @@ from typing import Any
 from calibration.procedures import PROCEDURE_NAMES, Inputs, Procedure, get_procedure
 from calibration.procedures.settings import FILE_SETTINGS, Setting, read_options, resolve
 from fieldwork.readers import limits
+from fieldwork.readers.contents import describe_file
 from fieldwork.readers.errors import InputError, quote
 from fieldwork.readers.field import FieldValues, read_field, write_field
-from fieldwork.readers.observations import describe_file
 
 from . import text
 

@@ -160,7 +160,7 @@ class MarkValue(Scoped):
 
     organisation_path = "epoch__field__organisation"
     shared_path = "epoch__field__is_shared"
-    QUANTITIES = ("distance_m", "offset_m", "offset_sd_m", "height_m", "height_sd_m")
+    QUANTITIES = ("distance_m", "offset_m", "offset_sd_m", "height_m", "height_sd_m", "gravity_mgal", "gravity_sd_mgal")
 
     epoch = models.ForeignKey(FieldEpoch, models.CASCADE, related_name="mark_values")
     mark = models.ForeignKey(Mark, models.PROTECT, related_name="certified")
@@ -170,6 +170,8 @@ class MarkValue(Scoped):
     offset_sd_m = models.FloatField(null=True)
     height_m = models.FloatField(null=True)
     height_sd_m = models.FloatField(null=True)
+    gravity_mgal = models.FloatField(null=True)
+    gravity_sd_mgal = models.FloatField(null=True)
 
     class Meta:
         ordering = ["position"]

@@ -10,7 +10,7 @@ from .errors import InputError, quote
 from .numbers import NumberStyle, packed_seconds, sexagesimal_seconds
 from .options import ReadOptions
 from .times import DateStyle
-from .units import convert, symbol
+from .units import convert
 
 _WITH_UNIT = re.compile(r"(.{0,40}\d) ?([^\d\s]{1,6})")
 _NO = {"no", "n", "false", "0", "0.0", "-"}
@@ -67,8 +67,8 @@ class CellReader:
                     raise InputError(f"{quote(cell)} has no unit. Name it in the heading, as in “{column.heading}”.")
                 value = convert(self._numbers.read(cell), unit or column.unit, column.unit)
         if isinstance(value, float) and not column.limits[0] <= value <= column.limits[1]:
-            span = f"{column.limits[0]:g} to {column.limits[1]:g} {symbol(column.unit)}".strip()
-            raise InputError(f"{quote(cell)} is outside {span}. Correct the cell, or name its unit in the heading.")
+            problem = f"{quote(cell)} is outside {column.span}."
+            raise InputError(f"{problem} Correct the cell, or name its unit in the heading.")
         if unit and column.kind in ("reading", "time"):
             return {column.key: value, f"{column.key}_unit": unit}
         return {column.key: value}

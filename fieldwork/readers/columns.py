@@ -40,6 +40,10 @@ class Column:
         unit = "deg" if self.kind == "angle" else symbol(self.unit)
         return f"{self.label} ({unit})" if unit else self.label
 
+    @property
+    def span(self) -> str:
+        return f"{self.limits[0]:g} to {self.limits[1]:g} {symbol(self.unit)}".strip()
+
     @cached_property
     def _names(self) -> dict[str, str]:
         bare = self.key.removesuffix(f"_{self.unit}") if self.known_by_key else self.label

@@ -22,6 +22,13 @@ class InputError(ValueError):
     def at(cls, reading: Mapping[str, Any], column: str, problem: str) -> "InputError":
         return cls(problem, file=reading.get("file", ""), row=reading.get("row"), column=column)
 
+    def in_file(self, name: str) -> "InputError":
+        first, *others = (
+            InputError(e.problem, file=name, row=e.row, column=e.column, setting=e.setting) for e in self.all
+        )
+        first.others = others
+        return first
+
     @property
     def all(self) -> list["InputError"]:
         """This problem and those found with it, so that one correction of the file is enough."""

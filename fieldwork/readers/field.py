@@ -48,6 +48,8 @@ FIELD_COLUMNS = (
     Column(
         "height_sd_mm", "Height sd", unit="mm", alias_units={"rl standard deviation": "m"}, limits=_DEVIATION_LIMITS_MM
     ),
+    Column("gravity_mgal", "Gravity", unit="mgal", aliases=("g",), resembles=("grav",), limits=(-1e6, 1e6)),
+    Column("gravity_sd_mgal", "Gravity sd", unit="mgal", limits=(0, 100)),
 )
 # These describe the whole field, so one row is enough to give them.
 WHOLE_FIELD_COLUMNS = (
@@ -65,6 +67,8 @@ class MarkValues:
     offset_sd_m: float | None = None
     height_m: float | None = None
     height_sd_m: float | None = None
+    gravity_mgal: float | None = None
+    gravity_sd_mgal: float | None = None
 
 
 @dataclass(frozen=True)
@@ -120,6 +124,8 @@ def values_of(rows: list[Row]) -> FieldValues:
             _metres(row.get("offset_sd_mm")),
             row.get("height_m"),
             _metres(row.get("height_sd_mm")),
+            row.get("gravity_mgal"),
+            row.get("gravity_sd_mgal"),
         )
         for row in rows
     )
@@ -137,13 +143,13 @@ def write_field(values: FieldValues) -> bytes:
     covariance = [] if values.covariance_m2 is None else (np.array(values.covariance_m2) * 1e6).tolist()
     correlated = bool(covariance) and np.count_nonzero(np.triu(covariance, 1)) > 0
     headings = ["mark", "distance_m", "distance_sd_mm", "offset_m", "offset_sd_mm", "height_m", "height_sd_mm"]
-    headings += [column.key for column in WHOLE_FIELD_COLUMNS]
+    headings += ["gravity_mgal", "gravity_sd_mgal", *(column.key for column in WHOLE_FIELD_COLUMNS)]
     writer.writerow(headings + [f"cov_mm2:{mark.name}" for mark in values.marks if correlated])
     for index, mark in enumerate(values.marks):
         sd_mm = covariance[index][index] ** 0.5 if covariance and mark.distance_m is not None else None
         row = [as_spreadsheet_text(mark.name), mark.distance_m, sd_mm, mark.offset_m]
         row += [_millimetres(mark.offset_sd_m), mark.height_m, _millimetres(mark.height_sd_m)]
-        row += [values.reference_height_m, values.scale_sd_ppm, values.dof]
+        row += [mark.gravity_mgal, mark.gravity_sd_mgal, values.reference_height_m, values.scale_sd_ppm, values.dof]
         writer.writerow(row + (covariance[index] if correlated else []))
     return text.getvalue().encode("utf-8-sig")
 

@@ -13,18 +13,12 @@ from typing import Any
 from . import limits
 from .errors import InputError, quote
 from .options import ReadOptions
+from .text import decode_text, refuse_oversized
 
 NumberedRow = tuple[int, Sequence[Any]]
 
 # On a tie the first wins. A lone column must not be split at its decimal commas.
 _SEPARATORS = {";": "csv", "\t": "tsv", ",": "csv", "|": "csv", " ": "text"}
-_MARKS = (
-    (b"\xef\xbb\xbf", "utf-8-sig"),
-    (b"\xff\xfe\x00\x00", "utf-32"),
-    (b"\xff\xfe", "utf-16"),
-    (b"\xfe\xff", "utf-16"),
-)
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949"]
 _CELL_REFERENCE = re.compile(rb"""\br=["']([A-Z]{1,3})(\d{1,9})["']""")
 _RESAVE = "Save it again as CSV or xlsx."
 
@@ -40,47 +34,18 @@ class Grid:
 
 def open_grids(content: bytes, options: ReadOptions) -> list[Grid]:
     """Recognise the file by its content, whatever its name."""
-    if len(content) > limits.FILE_BYTES:
-        raise InputError(f"The file is larger than {limits.FILE_BYTES // 1024**2} MB. Split it into parts.")
+    refuse_oversized(content)
     if content.startswith(b"PK\x03\x04"):
         return _sheets(content, _check_archive(content), options.sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"This is an old or password-protected Excel workbook. {_RESAVE}")
-    text, notes = _decode(content, options.encoding)
+    text, notes = decode_text(content, options.encoding)
+    if re.search(r"[\x00-\x08\ud800-\udfff]", text):
+        raise InputError(f"This is not a table: it holds binary data. {_RESAVE}")
     if not text.strip():
         raise InputError("The file is empty. Export it again.")
     possible = [mark for mark in _SEPARATORS if mark in text or mark == ";"]
     return [Grid(_SEPARATORS[mark], partial(_split, text, mark), mark, notes=notes) for mark in possible]
-
-
-def _decode(content: bytes, encoding: str) -> tuple[str, tuple[str, ...]]:
-    declared = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
-    head = content[:400]
-    if not declared and head.count(0) > len(head) / 3:
-        declared = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    notes: tuple[str, ...] = ()
-    try:
-        text = content.decode(declared or "utf-8")
-    except (UnicodeError, LookupError, ValueError):
-        if declared:
-            raise InputError(f"The file is not {quote(declared)} text. {_RESAVE}", setting="encoding") from None
-        guess = _guess_code_page(content)
-        text = content.decode(guess, errors="replace")
-        notes = (f"The file is not UTF-8 and was read as {guess}. If names look wrong, set the encoding.",)
-    text = text.rstrip("\x1a")  # the end-of-file mark of older data collectors
-    if re.search(r"[\x00-\x08\ud800-\udfff]", text):
-        raise InputError(f"This is not a table: it holds binary data. {_RESAVE}")
-    return text, notes
-
-
-def _guess_code_page(content: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    matches = list(from_bytes(content[:200_000], cp_isolation=_CODE_PAGES))
-    # A few accents or degree signs among digits fit many code pages, and say nothing against the commonest.
-    if not matches or not re.search(rb"[\x80-\xff]{3}", content):
-        return _CODE_PAGES[0]
-    return matches[0].encoding
 
 
 def _split(text: str, separator: str) -> Iterator[NumberedRow]:

@@ -1,12 +1,8 @@
-"""The columns of observation tables, and what a file of them holds."""
+"""The columns of observation tables."""
 
 from dataclasses import replace
-from typing import Any
 
 from .columns import Column
-from .errors import InputError
-from .options import ReadOptions
-from .table import read_table
 
 
 def _ends(*prefixes: str) -> tuple[str, ...]:
@@ -137,32 +133,3 @@ LEVELLING_COLUMNS = (
     GROUP,
     EXCLUDED,
 )
-
-_KINDS = {
-    DISTANCE.key: "slope_distance",
-    HORIZONTAL_DISTANCE.key: "horizontal_distance",
-    DIRECTION.key: "direction",
-    HEIGHT_DIFFERENCE.key: "height_difference",
-    VALUE.key: "value",
-}
-
-
-def describe_file(content: bytes, name: str, options: ReadOptions | None = None) -> dict[str, Any]:
-    """Every measured quantity in a file, as recorded, in metres and radians."""
-    refusals = []
-    for columns in (LEVELLING_COLUMNS, LINE_COLUMNS, SERIES_COLUMNS):
-        try:
-            table = read_table(content, name, columns, options)
-        except InputError as error:
-            refusals.append(error)
-            continue
-        observations = [
-            {"kind": kind, "value": row[key], "excluded": EXCLUDED.key in row}
-            | {k: v for k, v in row.items() if k not in (*_KINDS, EXCLUDED.key, "file")}
-            for row in table.rows
-            for key, kind in _KINDS.items()
-            if key in row
-        ]
-        return {"format": table.format, "observations": observations, "warnings": table.notes}
-    # The kind of table that was read furthest is the one that was meant.
-    raise max(refusals, key=lambda error: (bool(error.column), error.row or 0, error is refusals[1]))

@@ -54,11 +54,7 @@ def read_table(
     try:
         return _read(content, name, columns, options or ReadOptions(), other_column)
     except InputError as error:
-        first, *others = (
-            InputError(e.problem, file=name, row=e.row, column=e.column, setting=e.setting) for e in error.all
-        )
-        first.others = others
-        raise first from None
+        raise error.in_file(name) from None
 
 
 def _read(

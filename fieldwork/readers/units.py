@@ -27,6 +27,9 @@ _UNITS: dict[str, tuple[str, float, float]] = {
     "deg": ("angle", math.pi / 180, 0),
     "dms": ("angle", math.pi / 180, 0),
     "gon": ("angle", math.pi / 200, 0),
+    "mgal": ("gravity", 1, 0),
+    "ugal": ("gravity", 1e-3, 0),
+    "gal": ("gravity", 1e3, 0),
 }
 _SPELLINGS = {
     **dict.fromkeys(("metre", "metres", "meter", "meters"), "m"),
@@ -39,10 +42,11 @@ _SPELLINGS = {
     **dict.fromkeys(("pct", "percentrh"), "percent"),
     **dict.fromkeys(("dd", "degree", "degrees"), "deg"),
     **dict.fromkeys(("grad", "grads", "gons"), "gon"),
+    **dict.fromkeys(("μgal", "microgal"), "ugal"),
     "torr": "mmhg",
     "radians": "rad",
 }
-_SYMBOLS = {"c": "°C", "f": "°F", "k": "K", "hpa": "hPa", "percent": "%"}
+_SYMBOLS = {"c": "°C", "f": "°F", "k": "K", "hpa": "hPa", "percent": "%", "mgal": "mGal", "ugal": "µGal"}
 
 
 @lru_cache(maxsize=1024)

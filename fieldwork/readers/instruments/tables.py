@@ -1,0 +1,40 @@
+"""An instrument's records as a table of a procedure's columns."""
+
+from collections.abc import Sequence
+
+from ..columns import Column
+from ..errors import InputError
+from ..table import Row, Table
+from .records import InstrumentFile
+
+
+def table_of(file: InstrumentFile, rows: Sequence[Row], columns: Sequence[Column], name: str) -> Table:
+    """Rows that lack a required column are skipped, and counted. The others are held to their columns' limits."""
+    keys, kept, absent = {"file", "row", *(column.key for column in columns)}, [], ""
+    for row in rows:
+        present = {key for column in columns if column.key in row for key in (column.key, column.stands_for)}
+        if lacking := next((column for column in columns if column.required and column.key not in present), None):
+            absent = lacking.label.lower()
+            file.skipped[f"records with no {absent}"] += 1
+            continue
+        kept.append({key: value for key, value in row.items() if key in keys})
+        if "excluded" not in row:
+            _check_limits(row, columns)
+    if not kept:
+        problem = f"No record of this {file.format} file gives {f'its {absent}' if absent else 'what is needed'}."
+        raise InputError(f"{problem} Check that this is the right file, and the right procedure.")
+    return Table(file.format, kept, [], [f"{name}: {note}" for note in notes_of(file)])
+
+
+def notes_of(file: InstrumentFile) -> list[str]:
+    """The reader's notes, and the count of what was skipped."""
+    skipped = ", ".join(f"{what} ({count:,})" for what, count in file.skipped.items() if count)
+    return [*file.notes, *[f"Read as {file.format}. Skipped: {skipped}."] * bool(skipped)]
+
+
+def _check_limits(row: Row, columns: Sequence[Column]) -> None:
+    for column in columns:
+        value = row.get(column.key)
+        if isinstance(value, float) and not column.limits[0] <= value <= column.limits[1]:
+            problem = f"{value:g} is outside {column.span}. Check the record, and the instrument's units."
+            raise InputError.at(row, column.label, problem)

@@ -1,0 +1,60 @@
+"""XML from a stranger becomes a tree, or is refused."""
+
+import re
+from typing import Any, NoReturn
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
+
+from . import limits
+from .errors import InputError
+
+# Before the root: blanks, declarations, comments and a document type, with or without declarations of its own.
+_ROOT = re.compile(r"(?:[^<]++|<\?.*?\?>|<!--.*?-->|<![^<>]*+>?)*+<(?:[\w.-]++:)?([\w.-]++)", re.DOTALL)
+_SAVE_AGAIN = "Export the file again."
+
+
+def root_name(head: str) -> str:
+    """The name of the root element, without its prefix; empty if the text does not start as XML does."""
+    root = _ROOT.match(head) if head.lstrip("\ufeff \t\r\n").startswith("<") else None
+    return root[1] if root else ""
+
+
+def parse_xml(text: str) -> Element:
+    """The root element. Tags carry no namespace, which formats change from one version to the next.
+
+    Nothing is fetched or expanded. The text is already decoded, so the declaration's encoding is not used here.
+    """
+    builder, parser = TreeBuilder(), expat.ParserCreate("utf-8")
+    body = text.lstrip("\ufeff \t\r\n")
+    lines_above = text.count("\n", 0, len(text) - len(body))
+    depth = elements = 0
+
+    def refuse(problem: str) -> NoReturn:
+        raise InputError(problem, row=parser.CurrentLineNumber + lines_above) from None
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal depth, elements
+        depth, elements = depth + 1, elements + 1
+        if depth > limits.XML_DEPTH:
+            refuse(f"The XML is nested more than {limits.XML_DEPTH} deep. {_SAVE_AGAIN}")
+        if elements > limits.XML_ELEMENTS:
+            refuse(f"The XML has more than {limits.XML_ELEMENTS:,} elements. Export the observations alone.")
+        builder.start(tag.rpartition(":")[2], attributes)
+
+    def end(tag: str) -> None:
+        nonlocal depth
+        depth -= 1
+        builder.end(tag.rpartition(":")[2])
+
+    def declaration(*_: Any) -> None:
+        refuse("The XML declares or uses entities or default attributes, which are not read. Remove its DOCTYPE.")
+
+    parser.buffer_text = True
+    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, builder.data
+    # A default attribute is copied into every element, and so multiplies text as an entity does.
+    parser.EntityDeclHandler = parser.AttlistDeclHandler = parser.SkippedEntityHandler = declaration
+    try:
+        parser.Parse(body.encode(errors="replace"), True)
+    except expat.ExpatError as error:
+        refuse(f"The XML is damaged or cut off ({expat.ErrorString(error.code)}). {_SAVE_AGAIN}")
+    return builder.close()

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .covariance import Array, Covariance
+from .covariance import Array
 from .errors import AdjustmentError, NotConvergedError
 from .model import Model
-from .solve import adjust
+from .solve import Solution, adjust
 
-_MOST_OBSERVATIONS = 3000
+_MOST_FOR_EXACT_INFORMATION = 3000
 _ITERATIONS = 1000
 # A component at zero still needs a trace of variance, or its observations would have infinite weight.
 _FLOOR = 1e-6
@@ -26,47 +26,61 @@ class Components:
     covariance: Array
     model: Model
     _parts: Array
-    _reduced_weights: Array
+    _solution: Solution
 
     def step_from(self, errors: Array) -> Array:
         """Unclipped estimates, at the present weights, from other errors of the observations (columns)."""
-        weighted = (self._reduced_weights @ errors)[: self._parts.shape[1]]
-        traces = self._parts @ np.diag(self._reduced_weights)[: self._parts.shape[1]]
+        weighted = self.model.covariance.weigh(self._solution.unexplained(errors))
+        traces = self._parts @ self._solution.test_cofactors
         return self.variances[:, None] + self.covariance @ (self._parts @ weighted**2 - traces[:, None]) / 2
 
 
 def estimate_components(model: Model, parts: Mapping[str, Array]) -> Components:
-    """Each part is the diagonal of a `Vₖ` over the model's first rows. Any rows after them keep their covariance."""
+    """Each part is the diagonal of a `Vₖ` over the model's first rows.
+
+    Rows that are in no part keep their covariance, and all keep their correlations.
+    """
     from scipy.optimize import nnls
 
-    if len(model.observed) > _MOST_OBSERVATIONS:
-        raise AdjustmentError(f"Variance components are limited to {_MOST_OBSERVATIONS:,} observations.")
     names, diagonals = tuple(parts), np.array(list(parts.values()))
     count = diagonals.shape[1]
-    rest = model.covariance.select(np.arange(len(model.observed)) >= count).blocks
+    diagonals = np.pad(diagonals, ((0, 0), (0, len(model.observed) - count)))
+    rest = model.covariance.variances * ~diagonals.any(axis=0)
     first = adjust(model)
     if not first.dof or not first.square_sum:
         raise AdjustmentError("The observations fit exactly, so they say nothing of their precision.")
     # Start with equal shares of the scatter that the residuals show.
     start = first.sigma0**2 * model.covariance.variances[:count].mean() / diagonals.max(axis=1) / len(names)
+    if (np.count_nonzero(diagonals, axis=0) < 2).all():  # groups, whose units may differ
+        start = first.sigma0**2 * ((diagonals > 0) @ model.covariance.variances) / diagonals.sum(axis=1)
     variances, last_step, stride = start, np.zeros(len(names)), 1.0
     for _ in range(_ITERATIONS):
         used = np.maximum(variances, _FLOOR * start)
-        solution = adjust(replace(model, covariance=Covariance(used @ diagonals, *rest)))
-        reduced = solution.model.covariance.weigh(solution.unexplained(np.eye(len(model.observed))))
-        normal = diagonals @ reduced[:count, :count] ** 2 @ diagonals.T / 2
-        score = diagonals @ (solution.weighted_residuals[:count] ** 2 - np.diag(reduced)[:count]) / 2
-        scale = np.sqrt(np.diag(normal))
-        if scale.min() * start.max() < 1e-12 or np.linalg.eigvalsh(normal / np.outer(scale, scale))[0] < 1e-10:
+        solution = adjust(replace(model, covariance=model.covariance.with_variances(used @ diagonals + rest)))
+        shares = diagonals / solution.model.covariance.variances
+        normal = _information(solution, diagonals, shares)
+        score = shares @ (solution.residuals * solution.weighted_residuals - solution.redundancies) / 2
+        scale = np.sqrt(np.maximum(np.diag(normal), 0))
+        if (scale * start).min() < 1e-12 or np.linalg.eigvalsh(normal / np.outer(scale, scale))[0] < 1e-10:
             raise AdjustmentError(f"These observations cannot tell the variances of {', '.join(names)} apart.")
         root = np.linalg.cholesky(normal / np.outer(scale, scale))
         covariance = np.linalg.inv(root @ root.T) / np.outer(scale, scale)
         unclipped = used + covariance @ score
         better = nnls(root.T, root.T @ (unclipped * scale))[0] / scale
         if (np.abs(better - variances) * scale < 1e-4).all():
-            return Components(names, better, unclipped, covariance, solution.model, diagonals, reduced)
+            return Components(names, better, unclipped, covariance, solution.model, diagonals, solution)
         # Scoring can swing between two values, or creep; the stride follows.
         step = (better - variances) * scale
         stride = stride / 2 if step @ last_step < 0 else min(1.0, stride * 1.2)
         variances, last_step = variances + stride * (better - variances), step
     raise NotConvergedError("The variance components did not settle. There are too few observations for them.")
+
+
+def _information(solution: Solution, diagonals: Array, shares: Array) -> Array:
+    """`½ tr(R Vₖ R Vₗ)`, which needs the n × n matrix `R`; else the average information, which needs one solution
+    for each component. Either leads to the same estimates."""
+    model, count = solution.model, len(solution.residuals)
+    if model.covariance.is_diagonal and not model.is_sparse and count <= _MOST_FOR_EXACT_INFORMATION:
+        return diagonals @ model.covariance.weigh(solution.unexplained(np.eye(count))) ** 2 @ diagonals.T / 2
+    parts = (shares * solution.residuals * solution.controlled).T
+    return parts.T @ model.covariance.weigh(solution.unexplained(parts)) / 2

@@ -1,7 +1,9 @@
 """The observations' covariance, kept in blocks so that nothing of size n × n is needed."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +12,9 @@ from scipy import linalg
 from .errors import AdjustmentError
 
 Array = NDArray[np.float64]
+
+# More blocks than this are multiplied as one sparse matrix, not one by one.
+_FEW_BLOCKS = 16
 
 
 class Covariance:
@@ -21,17 +26,31 @@ class Covariance:
     def __init__(self, *blocks: ArrayLike) -> None:
         self.blocks: tuple[Array, ...] = tuple(b for b in (np.asarray(b, float) for b in blocks) if b.size)
         self.size = sum(len(block) for block in self.blocks)
-        for block in self.blocks:
-            if not np.isfinite(block).all() or (_diagonal(block) <= 0).any():
-                raise AdjustmentError("Every observation needs a finite deviation above zero.")
+        self._variances = np.concatenate([np.zeros(0), *map(_diagonal, self.blocks)])
+        if not np.isfinite(np.concatenate([np.zeros(0), *self.blocks], axis=None)).all() or (self._variances <= 0).any():
+            raise AdjustmentError("Every observation needs a finite deviation above zero.")
 
     @property
     def variances(self) -> Array:
-        return np.concatenate([_diagonal(block) for block in self.blocks])
+        return self._variances.copy()
+
+    @property
+    def is_diagonal(self) -> bool:
+        return all(block.ndim == 1 for block in self.blocks)
+
+    @cached_property
+    def block_numbers(self) -> NDArray[np.intp]:
+        """A number for each observation, shared by those in one full block."""
+        starts = np.ones(self.size, bool)
+        for block, span in zip(self.blocks, self._spans(), strict=True):
+            starts[span.start + 1 : span.stop] = block.ndim == 1
+        return np.cumsum(starts) - 1
 
     @property
     def weight_diagonal(self) -> Array:
         """The diagonal of `P`."""
+        if len(self.blocks) > _FEW_BLOCKS:
+            return np.bincount(self._sparse_whitener.indices, self._sparse_whitener.data**2)
         return np.concatenate([w**2 if w.ndim == 1 else (w**2).sum(axis=0) for w in self._whiteners])
 
     @property
@@ -40,7 +59,7 @@ class Covariance:
 
     def root(self) -> Array:
         """`L` with `L Lᵀ = Q`: a vector of deviations when nothing is correlated."""
-        if all(block.ndim == 1 for block in self.blocks):
+        if self.is_diagonal:
             return np.sqrt(self.variances)
         return linalg.block_diag(*(np.diag(np.sqrt(b)) if b.ndim == 1 else np.linalg.cholesky(b) for b in self.blocks))
 
@@ -50,15 +69,26 @@ class Covariance:
 
     def whiten(self, matrix: Array) -> Array:
         """`W @ matrix`."""
-        return self._multiply(self._whiteners, matrix)
+        return self._sparse_whitener @ matrix if self._goes_sparse(matrix) else self._multiply(self._whiteners, matrix)
 
     def whiten_transposed(self, matrix: Array) -> Array:
         """`Wᵀ @ matrix`."""
+        if self._goes_sparse(matrix):
+            return self._sparse_whitener.T.tocsr() @ matrix
         return self._multiply(tuple(w.T for w in self._whiteners), matrix)
 
     def times(self, matrix: Array) -> Array:
         """`Q @ matrix`."""
-        return self._multiply(self.blocks, matrix)
+        return self._sparse @ matrix if self._goes_sparse(matrix) else self._multiply(self.blocks, matrix)
+
+    def with_variances(self, variances: Array) -> "Covariance":
+        """The same correlations."""
+        factors = np.sqrt(variances / self._variances)
+        blocks = (
+            variances[span] if block.ndim == 1 else block * np.outer(factors[span], factors[span])
+            for block, span in zip(self.blocks, self._spans(), strict=True)
+        )
+        return Covariance(*blocks)
 
     def select(self, keep: NDArray[np.bool_]) -> "Covariance":
         """The covariance of the observations where `keep` is true."""
@@ -71,6 +101,35 @@ class Covariance:
     @cached_property
     def _whiteners(self) -> tuple[Array, ...]:
         return tuple(_whitener(block) for block in self.blocks)
+
+    @cached_property
+    def _sparse(self) -> Any:
+        return self._assembled(lambda variances: variances, lambda stack: stack)
+
+    @cached_property
+    def _sparse_whitener(self) -> Any:
+        return self._assembled(_whitener, _whiteners_of_stack)
+
+    def _goes_sparse(self, matrix: Array) -> bool:
+        return len(self.blocks) > _FEW_BLOCKS or not isinstance(matrix, np.ndarray)
+
+    def _assembled(self, of_variances: Callable[[Array], Array], of_stack: Callable[[Array], Array]) -> Any:
+        """A function of every block, as one sparse matrix. Full blocks of one size are handled together."""
+        from scipy import sparse
+
+        alone, by_size = np.ones(self.size, bool), defaultdict(list)
+        for block, span in zip(self.blocks, self._spans(), strict=True):
+            if block.ndim == 2:
+                alone[span] = False
+                by_size[len(block)].append((span.start, block))
+        parts = [(of_variances(self._variances[alone]), *[np.flatnonzero(alone)] * 2)]
+        for members in by_size.values():
+            starts, stack = (np.array(column) for column in zip(*members, strict=True))
+            stack = of_stack(stack)
+            which, rows, columns = np.nonzero(stack)
+            parts.append((stack[which, rows, columns], starts[which] + rows, starts[which] + columns))
+        values, rows, columns = (np.concatenate(column) for column in zip(*parts, strict=True))
+        return sparse.csr_array((values, (rows, columns)), (self.size, self.size))
 
     def _spans(self) -> Iterator[slice]:
         start = 0
@@ -86,17 +145,24 @@ class Covariance:
 
 
 def _diagonal(block: Array) -> Array:
-    return block if block.ndim == 1 else np.diag(block)
+    return block if block.ndim == 1 else block.diagonal()
 
 
 def _whitener(block: Array) -> Array:
     if block.ndim == 1:
         return 1 / np.sqrt(block)
+    return linalg.solve_triangular(_cholesky(block), np.eye(len(block)), lower=True)
+
+
+def _whiteners_of_stack(stack: Array) -> Array:
+    return np.tril(np.linalg.inv(_cholesky(stack)))
+
+
+def _cholesky(blocks: Array) -> Array:
     try:
-        root = linalg.cholesky(block, lower=True)
-    except linalg.LinAlgError:
+        return np.linalg.cholesky(blocks)
+    except np.linalg.LinAlgError:
         raise AdjustmentError("The observations' covariance matrix is not positive definite.") from None
-    return linalg.solve_triangular(root, np.eye(len(block)), lower=True)
 
 
 def semidefinite_root(covariance: Array) -> Array:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+_MOST_NAMED = 30
+
 
 class AdjustmentError(ValueError):
     """The model has no solution that could be stood behind."""
@@ -15,7 +17,16 @@ class NotEstimableError(AdjustmentError):
 
     def __init__(self, names: Sequence[str], freedoms: NDArray[np.float64]) -> None:
         self.names, self.freedoms, self.defect = tuple(names), freedoms, freedoms.shape[1]
-        super().__init__(f"These observations cannot determine: {', '.join(self.names)}.")
+        shown = ", ".join(self.names[:_MOST_NAMED]) + " and more" * (len(self.names) > _MOST_NAMED)
+        super().__init__(f"These observations cannot determine: {shown}.")
+
+    @classmethod
+    def along(
+        cls, directions: NDArray[np.float64], names: Sequence[str], lengths: NDArray[np.float64]
+    ) -> "NotEstimableError":
+        """From orthonormal `directions` in unknowns that were multiplied by `lengths`."""
+        involved = np.flatnonzero(np.linalg.norm(directions, axis=1) > 1e-6)
+        return cls([names[i] for i in involved], directions / lengths[:, None])
 
 
 class NotConvergedError(AdjustmentError):

@@ -1,14 +1,15 @@
-"""The factorisation behind a solution: the only code that depends on how matrices are stored."""
+"""The factorisation behind a solution: what is asked of it, and the one for a dense design."""
 
 from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from scipy import linalg
 
 from .covariance import Array
-from .errors import AdjustmentError, NotEstimableError
-from .model import Model
+from .errors import NotEstimableError
+from .model import Constraints, Model
 
 # With columns of unit length, a singular value below this share of the largest counts as zero.
 _RANK_TOLERANCE = 1e-11
@@ -20,8 +21,21 @@ class Factor(Protocol):
 
     rank: int
 
+    @property
+    def rounding(self) -> float:
+        """The error that rounding may give a redundancy number."""
+
     def solve(self, observed: Array) -> Array:
         """The estimates for these observations."""
+
+    def response(self, changes: Array) -> Array:
+        """`Qx̂ GᵀP @ changes`: how the estimates follow these changes of the observations."""
+
+    def cofactors_times(self, matrix: Array) -> Array:
+        """`Qx̂ @ matrix`."""
+
+    def cofactor_entries(self, rows: ArrayLike, columns: ArrayLike) -> Array:
+        """Single entries of `Qx̂`. They cost little where the two unknowns share an observation."""
 
     def cofactor_root(self, columns: Sequence[int]) -> Array:
         """`R` such that `R Rᵀ` is that block of `Qx̂`. It keeps the digits that the block would lose."""
@@ -39,12 +53,14 @@ class DenseFactor:
     Normal equations are never formed: they would square the condition number.
     """
 
+    rounding = 0.0
+
     def __init__(self, model: Model) -> None:
         self._model = model
         whitened = model.covariance.whiten(model.design)
         lengths = np.linalg.norm(whitened, axis=0)
         lengths[lengths == 0] = 1
-        self._particular, free = _split_constraints(model, lengths)
+        self._particular, free = split_constraints(model.constraints, lengths)
         if model.ideal_design is not None:
             _decompose(model.covariance.whiten(model.ideal_design) / lengths, free, model.names, lengths)
         left, singular, right = _decompose(whitened / lengths, free, model.names, lengths)
@@ -56,8 +72,17 @@ class DenseFactor:
         estimates = self._particular
         # The second pass wins back the digits that large observations with small residuals lose.
         for _ in range(2):
-            estimates = estimates + self._root @ (self._weighted.T @ (observed - self._model.design @ estimates))
+            estimates = estimates + self.response(observed - self._model.design @ estimates)
         return estimates
+
+    def response(self, changes: Array) -> Array:
+        return self._root @ (self._weighted.T @ changes)
+
+    def cofactors_times(self, matrix: Array) -> Array:
+        return self._root @ (self._root.T @ matrix)
+
+    def cofactor_entries(self, rows: ArrayLike, columns: ArrayLike) -> Array:
+        return (self._root[np.asarray(rows, int)] * self._root[np.asarray(columns, int)]).sum(axis=1)
 
     def cofactor_root(self, columns: Sequence[int]) -> Array:
         return self._root[list(columns)]
@@ -70,17 +95,23 @@ class DenseFactor:
         return (fitted * self._weighted).sum(axis=1), (self._weighted**2).sum(axis=1)
 
 
-def _split_constraints(model: Model, lengths: Array) -> tuple[Array, Array]:
+def held_apart(constraints: Constraints | None, count: int) -> tuple[Array, NDArray[np.bool_]]:
+    """The values of the unknowns that are simply held, and which are not. Set apart, they come out exact."""
+    particular, loose = np.zeros(count), np.ones(count, bool)
+    if constraints:
+        matrix = constraints.matrix
+        single = np.count_nonzero(matrix, axis=1) == 1
+        for row, column in zip(np.flatnonzero(single), np.nonzero(matrix[single])[1], strict=True):
+            particular[column], loose[column] = constraints.values[row] / matrix[row, column], False
+    return particular, loose
+
+
+def split_constraints(constraints: Constraints | None, lengths: Array) -> tuple[Array, Array]:
     """One point that meets the constraints, and a basis (in scaled unknowns) of what they leave free."""
-    particular = np.zeros(len(lengths))
-    if model.constraints is None:
+    particular, loose = held_apart(constraints, len(lengths))
+    if constraints is None:
         return particular, np.eye(len(lengths))
-    matrix, values = model.constraints.matrix, model.constraints.values
-    # Unknowns held at a value are set apart, so that they come out exact, with no variance at all.
-    loose = np.ones(len(lengths), bool)
-    single = np.count_nonzero(matrix, axis=1) == 1
-    for row, column in zip(np.flatnonzero(single), np.nonzero(matrix[single])[1], strict=True):
-        particular[column], loose[column] = values[row] / matrix[row, column], False
+    matrix, values = constraints.matrix, constraints.values
     free = np.eye(len(lengths))[:, loose]
     general = matrix[:, loose].any(axis=1)
     if general.any():
@@ -90,8 +121,7 @@ def _split_constraints(model: Model, lengths: Array) -> tuple[Array, Array]:
         particular[loose] = linalg.lstsq(scaled, sides, cond=_RANK_TOLERANCE)[0] / lengths[loose]
         free = free @ linalg.null_space(scaled, rcond=_RANK_TOLERANCE)
         free[np.linalg.norm(free, axis=1) < _RANK_TOLERANCE] = 0
-    if (np.abs(matrix @ particular - values) > 1e-9 * (np.abs(matrix) @ np.abs(particular) + 1e-9)).any():
-        raise AdjustmentError("The constraints contradict one another.")
+    constraints.refuse_unmet(particular)
     return particular, free
 
 
@@ -100,7 +130,5 @@ def _decompose(scaled: Array, free: Array, names: tuple[str, ...], lengths: Arra
     left, singular, right = np.linalg.svd(reduced, full_matrices=len(reduced) < reduced.shape[1])
     rank = int((singular > _RANK_TOLERANCE * singular.max(initial=0)).sum())
     if rank < free.shape[1]:
-        freedoms = free @ right[rank:].T
-        involved = [name for name, row in zip(names, freedoms, strict=True) if np.linalg.norm(row) > 1e-6]
-        raise NotEstimableError(involved, freedoms / lengths[:, None])
+        raise NotEstimableError.along(free @ right[rank:].T, names, lengths)
     return left, singular, right

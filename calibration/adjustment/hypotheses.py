@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from . import distributions
 from .covariance import Array
-from .solve import Solution
+from .solve import Misfit, Solution
 
 # A column is spanned when less than this share of it is left. Columns made of measurements differ
 # from their ideal by a few parts in a million, and that must not pass for information.
@@ -64,7 +64,7 @@ def t_outcome(value: float, deviation: float, dof: float, alpha: float) -> Outco
     return Outcome("t", statistic, (dof,), critical, distributions.t_two_tails(statistic, dof), alpha)
 
 
-def global_test(solution: Solution, alpha: float = 0.05) -> Outcome:
+def global_test(solution: Misfit, alpha: float = 0.05) -> Outcome:
     """Do the residuals agree with the stated precision? Two-sided."""
     statistic, dof = solution.square_sum, solution.dof
     return Outcome(

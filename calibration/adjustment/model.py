@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,11 +21,18 @@ class Constraints:
     matrix: Array
     values: Array
 
+    def refuse_unmet(self, point: Array, lengths: Array | None = None) -> None:
+        """With `lengths`, the point's rounding errors are of one size in the unknowns multiplied by those."""
+        sizes = np.abs(point) if lengths is None else np.abs(point * lengths).max(initial=0) / lengths
+        if (np.abs(self.matrix @ point - self.values) > 1e-9 * (np.abs(self.matrix) @ sizes + 1e-9)).any():
+            raise AdjustmentError("The constraints contradict one another.")
+
 
 @dataclass(frozen=True)
 class Model:
     """A linear, or linearised, model. Field and instrument parameters are columns of one design.
 
+    The design of a large model is a SciPy CSR array, and is then solved as a sparse one.
     `ideal_design` is the design built from error-free values. Where columns are made of the
     measurements themselves, noise hides a rank defect, so estimability is judged on this one.
     """
@@ -42,11 +49,16 @@ class Model:
             raise ValueError("The design needs a row for each observation and a column for each name.")
         if self.covariance.size != len(self.observed):
             raise ValueError("The covariance needs a row for each observation.")
-        if not (np.isfinite(self.design).all() and np.isfinite(self.observed).all()):
+        if not (np.isfinite(self.design.data if self.is_sparse else self.design).all() and np.isfinite(self.observed).all()):
             raise AdjustmentError("The observations hold a value that is too large to compute with.")
 
+    @property
+    def is_sparse(self) -> bool:
+        return not isinstance(self.design, np.ndarray)
+
     def columns(self, names: Sequence[str]) -> list[int]:
-        return [self.names.index(name) for name in names]
+        find = self.names.index if len(names) < 20 else {name: i for i, name in enumerate(self.names)}.__getitem__
+        return [find(name) for name in names]
 
     def select(self, keep: NDArray[np.bool_]) -> "Model":
         """The model of the observations where `keep` is true."""
@@ -63,8 +75,8 @@ class Model:
         constraints = self.constraints
         if constraints:
             constraints = replace(constraints, matrix=np.pad(constraints.matrix, ((0, 0), (0, len(names)))))
-        ideal = None if self.ideal_design is None else np.hstack([self.ideal_design, columns])
-        design = np.hstack([self.design, columns])
+        ideal = None if self.ideal_design is None else _joined(self.ideal_design, columns, "hstack")
+        design = _joined(self.design, columns, "hstack")
         return Model(design, self.observed, self.covariance, (*self.names, *names), constraints, ideal)
 
     def without(self, names: Collection[str]) -> "Model":
@@ -103,10 +115,10 @@ class Model:
         """The model with a further block of observations, independent of the others."""
         return replace(
             self,
-            design=np.vstack([self.design, design]),
+            design=_joined(self.design, design, "vstack"),
             observed=np.concatenate([self.observed, observed]),
             covariance=Covariance(*self.covariance.blocks, covariance),
-            ideal_design=None if self.ideal_design is None else np.vstack([self.ideal_design, design]),
+            ideal_design=None if self.ideal_design is None else _joined(self.ideal_design, design, "vstack"),
         )
 
     def with_prior(
@@ -140,3 +152,11 @@ class Model:
         combine = axes.T / deviations
         model = model.constrained(combine[exact] @ pick, combine[exact] @ prior)
         return model.with_observations(combine[~exact] @ pick, combine[~exact] @ prior, spread[~exact])
+
+
+def _joined(design: Any, more: Array, how: Literal["hstack", "vstack"]) -> Any:
+    if isinstance(design, np.ndarray):
+        return getattr(np, how)([design, more])
+    from scipy import sparse
+
+    return getattr(sparse, how)([design, sparse.csr_array(more)], format="csr")

@@ -64,5 +64,5 @@ def reliability_of(
     follows = response * np.sqrt(solution.model.covariance.variances) > 1e-7 * math.sqrt(cofactor)
     effects = np.zeros(len(response))
     effects[follows] = response[follows] * detectable_blunders(solution, alpha0, power)[follows]
-    shifts = -solution.cofactor_root(names) @ root / cofactor
+    shifts = -solution.cofactors_times(row) / cofactor
     return Reliability(math.sqrt(cofactor), noncentrality(alpha, power, dof) * math.sqrt(cofactor), effects, shifts)

@@ -9,13 +9,14 @@ import numpy as np
 
 from . import distributions
 from .covariance import Array
+from .downdate import Downdated
 from .errors import NotEstimableError
 from .hypotheses import global_test
-from .solve import Solution, adjust
+from .solve import Misfit, Solution, adjust
 
 Method = Literal["auto", "w", "t"]
 
-# Each suspect costs an adjustment, and this many mean that the model is wrong, not the readings.
+# This many suspects, beyond those that chance may give, mean that the model is wrong, not the readings.
 _MOST_SUSPECTS = 50
 
 
@@ -57,19 +58,19 @@ class Snooping:
     shifts: dict[str, Shift] = field(default_factory=dict)
 
 
-def w_statistics(solution: Solution) -> Array:
+def w_statistics(solution: Misfit) -> Array:
     """Baarda's statistic: standard normal when the stated precision is right."""
     cofactors = np.where(solution.controlled, solution.test_cofactors, np.nan)
     return solution.weighted_residuals / np.sqrt(cofactors)
 
 
-def t_statistics(solution: Solution, smallest_sigma0: Array | float = 0.0) -> Array:
+def t_statistics(solution: Misfit, smallest_sigma0: Array | float = 0.0) -> Array:
     """Each observation against the scatter of all the others: Student's t with f − 1 degrees of freedom."""
     w = w_statistics(solution)
     return w / _sigma_of_the_rest(solution, w, smallest_sigma0)
 
 
-def _sigma_of_the_rest(solution: Solution, w: Array, smallest: Array | float) -> Array:
+def _sigma_of_the_rest(solution: Misfit, w: Array, smallest: Array | float) -> Array:
     if solution.dof < 2 or solution.square_sum == 0:
         return np.full(len(w), np.nan if solution.dof < 2 else np.inf)
     others = (solution.square_sum - w**2) / (solution.dof - 1)
@@ -94,7 +95,9 @@ def snoop(
     count, open_causes = len(solution.residuals), dict(alternatives or {})
     found = Snooping(np.full(count, np.nan), np.full(count, np.nan), np.full(count, "t"))
     keep, floors = np.ones(count, bool), np.broadcast_to(smallest_sigma0, count)
-    model, current = solution.model, solution
+    model, adjusted, most = solution.model, solution, _MOST_SUSPECTS + int(2 * alpha0 * count)
+    downdated = Downdated(solution) if model.is_sparse and not open_causes else None
+    current: Misfit = downdated or solution
     while current.dof > 0:
         trusted = method == "auto" and precision_known and not global_test(current, alpha).rejected
         use_w = method == "w" or trusted
@@ -104,12 +107,12 @@ def snoop(
             break
         critical = distributions.coverage_factor(math.inf if use_w else current.dof - 1, alpha0)
         found.statistics[keep], found.criticals[keep], found.methods[keep] = statistics, critical, "w" if use_w else "t"
-        if len(found.suspects) == _MOST_SUSPECTS:
+        if len(found.suspects) == most:
             break
-        sizes = np.nan_to_num(np.abs(w))
-        failing = np.where(np.nan_to_num(np.abs(statistics)) > critical, sizes, 0)
+        sizes = np.abs(w)
+        failing = np.where(np.abs(statistics) > critical, sizes, 0)
         worst = int(failing.round(9).argmax())
-        name, size, shift = _best_cause(current, open_causes, keep, critical, use_w, float(precision_known))
+        name, size, shift = _best_cause(adjusted, open_causes, keep, critical, use_w, float(precision_known))
         # On a tie the cause wins: a moved mark and a blunder in its prior value are one and the same.
         if shift and size >= failing[worst] * (1 - 1e-7):
             found.shifts[name] = Shift(
@@ -117,14 +120,17 @@ def snoop(
             )
             model = model.with_columns([name], open_causes.pop(name).column[:, None])
         elif failing[worst]:
-            equals = rows[np.isclose(sizes, sizes[worst], rtol=1e-7, atol=0)].tolist()
+            equals = rows[np.abs(sizes - sizes[worst]) <= 1e-7 * sizes[worst]].tolist()
             found.suspects.append(int(rows[worst]))
             found.twins[int(rows[worst])] = tuple(i for i in equals if i != rows[worst])
             keep[rows[worst]] = False
         else:
             break
+        if downdated:
+            downdated.leave_out(found.suspects[-1], failing)
+            continue
         try:
-            current = adjust(model.select(keep))
+            current = adjusted = adjust(model.select(keep))
         except NotEstimableError:
             break
     return found

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +15,21 @@ from .model import Model
 
 # Below this share of its weight, an observation is checked by nothing but rounding.
 _UNCONTROLLED = 1e-8
+
+
+class Misfit(Protocol):
+    """All that the tests of the whole and of single observations need of an adjustment."""
+
+    @property
+    def dof(self) -> int: ...
+    @property
+    def square_sum(self) -> float: ...
+    @property
+    def weighted_residuals(self) -> Array: ...
+    @property
+    def test_cofactors(self) -> Array: ...
+    @property
+    def controlled(self) -> NDArray[np.bool_]: ...
 
 
 @dataclass(frozen=True)
@@ -60,7 +76,12 @@ class Solution:
     @cached_property
     def controlled(self) -> NDArray[np.bool_]:
         """Whether the other observations check each one at all."""
-        return self.test_cofactors > _UNCONTROLLED * self.model.covariance.weight_diagonal
+        return self.test_cofactors > self.least_test_cofactors
+
+    @cached_property
+    def least_test_cofactors(self) -> Array:
+        """Those of observations that nothing but rounding checks."""
+        return max(_UNCONTROLLED, self._factor.rounding) * self.model.covariance.weight_diagonal
 
     def values(self, names: Sequence[str]) -> Array:
         return self.estimates[self.model.columns(names)]
@@ -73,9 +94,21 @@ class Solution:
     def cofactor_root(self, names: Sequence[str]) -> Array:
         return self._factor.cofactor_root(self.model.columns(names))
 
+    def cofactors_times(self, matrix: Array) -> Array:
+        """`Qx̂ @ matrix`."""
+        return self._factor.cofactors_times(matrix)
+
+    def cofactor_entries(self, rows: ArrayLike, columns: ArrayLike) -> Array:
+        """Single entries of `Qx̂`, by the unknowns' positions: a large model's variances, say."""
+        return self._factor.cofactor_entries(rows, columns)
+
+    def response(self, changes: Array) -> Array:
+        """How all the estimates follow these changes of the observations."""
+        return self._factor.response(changes)
+
     def unexplained(self, columns: Array) -> Array:
         """`Qv P @ columns`: what the model's unknowns cannot absorb of them."""
-        return columns - self.model.design @ (self.gain(self.model.names) @ columns)
+        return columns - self.model.design @ self.response(columns)
 
     def gain(self, names: Sequence[str]) -> Array:
         """The derivative of these estimates by each observation."""
@@ -88,24 +121,42 @@ class Solution:
 
 def adjust(model: Model) -> Solution:
     """Minimise `vᵀPv` under the model's constraints. Raises `NotEstimableError`, with names."""
-    factor = DenseFactor(model)
+    factor = _factorise(model)
     estimates = factor.solve(model.observed)
     return Solution(model, estimates, model.design @ estimates - model.observed, factor)
 
 
+def _factorise(model: Model) -> Factor:
+    if not model.is_sparse:
+        return DenseFactor(model)
+    from .sparse_factor import SparseFactor
+
+    if model.ideal_design is not None:
+        SparseFactor(replace(model, design=model.ideal_design))
+    return SparseFactor(model)
+
+
 def adjust_nonlinear(
-    linearise: Callable[[Array], Model], start: ArrayLike, *, tolerance: float = 1e-8, limit: int = 100
+    linearise: Callable[[Array], Model],
+    start: ArrayLike,
+    *,
+    tolerance: float = 1e-8,
+    limit: int = 100,
+    is_linear: Callable[[Array], bool] | None = None,
 ) -> Solution:
     """Gauss–Newton. `linearise(x)` gives the model of the increments at `x`: observed minus computed.
 
-    It stops when a step moves the fitted observations by less than `tolerance` of their deviation.
+    It stops when a step moves the fitted observations by less than `tolerance` of their deviation,
+    or when the model `is_linear` over that step: a further one would then only confirm it.
     """
     point = np.asarray(start, float)
     for _ in range(limit):
         step = adjust(linearise(point))
         point = point + step.estimates
+        if is_linear and is_linear(step.estimates):
+            return replace(step, estimates=point)
         movement = step.model.covariance.whiten(step.model.design @ step.estimates)
-        rounding = 8 * np.finfo(float).eps * step.model.covariance.whiten(np.abs(step.model.design) @ abs(point))
+        rounding = 8 * np.finfo(float).eps * step.model.covariance.whiten(abs(step.model.design) @ abs(point))
         if np.linalg.norm(movement) < max(tolerance, float(np.linalg.norm(rounding))):
             return replace(step, estimates=point)
     raise NotConvergedError(f"The adjustment did not settle in {limit} iterations. Check the starting values.")

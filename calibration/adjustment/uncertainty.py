@@ -70,6 +70,10 @@ class Propagation:
 
     def random(self, name: str, rows: NDArray[np.bool_], sigma: float = 1.0, dof: float = math.inf) -> Source:
         """The error that the model itself gives these rows, times `sigma`."""
+        model = self._solution.model
+        if model.is_sparse and not model.covariance.is_diagonal:  # the root of its covariance would be n × n
+            gain = (self._gain * rows).T
+            return Source(name, sigma * semidefinite_root(gain.T @ model.covariance.times(gain)), dof)
         return self._source(name, rows, sigma * self._solution.model.covariance.select(rows).root(), dof)
 
     def systematic(self, name: str, effect: Array) -> Source:

@@ -1,0 +1,1 @@
+"""Survey networks in one, two and three dimensions."""

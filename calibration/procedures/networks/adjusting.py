@@ -1,0 +1,196 @@
+"""Iterate a network to its solution, with gross errors set aside, and hand it to the tests."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calibration.adjustment.covariance import Array
+from calibration.adjustment.errors import AdjustmentError, NotEstimableError
+from calibration.adjustment.model import Model
+from calibration.adjustment.snooping import snoop
+from calibration.adjustment.solve import Solution, adjust, adjust_nonlinear
+from fieldwork.readers.errors import InputError
+
+from ..angles.terms import ARCSEC
+from ..distance.settings import SCALE
+from ..fitting import Fit, Problem, fit_problem
+from ..formatting import listing, number
+from . import kinds
+from .datum import free_motions, refuse_undetermined, with_datum
+from .observations import NONE
+from .readings import Mask
+from .survey import Survey
+
+_MOST_ITERATIONS = 40
+# Over a step that changes no sight by more than this share, the model is linear to a millionth of the step.
+_LINEAR_SHARE = 1e-6
+_LINEAR_HEIGHT_M = 0.01
+# Among observations of metres' deviation, a misclosure of a metre is no gross error.
+_GROSS_SIGMAS = 10
+
+
+@dataclass(frozen=True)
+class Adjusted:
+    """`survey` is without the gross errors, which `gross` describes. `defect` counts what the datum points settle."""
+
+    survey: Survey
+    fit: Fit
+    defect: int
+    gross: list[str]
+
+
+class _Iteration:
+    """A survey's problem at any values of the unknowns, with its datum and what the user knows."""
+
+    def __init__(self, survey: Survey) -> None:
+        self.survey, self.start = survey, np.zeros(len(survey.names))
+        self._bare = survey.model(self.start)
+        self.motions = free_motions(survey, self._bare, self.start)
+        self.first = self.problem = self._completed(self._bare, self.motions)
+
+    def first_step(self) -> Solution:
+        """Refuses, naming them, the points or terms that are not determined."""
+        try:
+            return adjust(self.first.model)
+        except NotEstimableError as error:
+            refuse_undetermined(self.survey, self._completed(self._bare, self.motions[:, :0]).model, self.motions, error)
+
+    def solve(self, start: Array, restrict: Callable[[Model], Model] = lambda model: model) -> Solution:
+        """Afterwards `problem` is linearised where the solution is."""
+        models = []
+
+        def increments(unknowns: Array) -> Model:
+            self.problem = self._at(unknowns)
+            models[:] = [restrict(self.problem.model)]
+            return models[0].about(unknowns)
+
+        try:
+            with np.errstate(all="ignore"):  # a diverging step is refused as not finite
+                solution = adjust_nonlinear(increments, start, limit=_MOST_ITERATIONS, is_linear=self._is_linear)
+        except (AdjustmentError, np.linalg.LinAlgError):
+            self.first_step()
+            raise self._not_converged() from None
+        return replace(solution, model=models[0])
+
+    def misclosures_m(self, unknowns: Array) -> Array:
+        return np.abs(self.survey.misclosures(unknowns, self.survey.geometry(unknowns))) * self.levers_m()
+
+    def levers_m(self) -> Array:
+        """What turns each observation's error into metres at its target."""
+        survey, observations = self.survey, self.survey.observations
+        sights_m = survey.approximate_m[observations.end] - survey.approximate_m[observations.start]
+        sights_m[:, 2] *= observations.are(kinds.ZENITH)
+        return np.where(observations.are(*kinds.ANGULAR), np.linalg.norm(sights_m, axis=1), 1.0)
+
+    def _at(self, unknowns: Array) -> Problem:
+        if not unknowns.any():
+            return self.first
+        bare = self.survey.model(unknowns)
+        return self._completed(bare, free_motions(self.survey, bare, unknowns) if self.motions.size else self.motions)
+
+    def _completed(self, bare: Model, motions: Array) -> Problem:
+        model, settings = with_datum(self.survey, bare, motions) if motions.size else bare, self.survey.settings
+        problem = Problem(model, (), self.survey.parameters, "mm", 1e3)
+        return problem.with_user_knowledge(settings) if settings["constraints"] or settings["priors"] else problem
+
+    def _is_linear(self, step: Array) -> bool:
+        survey = self.survey
+        sights, moves_m = survey.observations.select(survey.observations.kind <= kinds.HORIZONTAL), survey.offsets_m(step)
+        for ends in (sights.end, np.where(sights.back == NONE, sights.end, sights.back)):
+            change_m, length_m = (np.abs(of[ends] - of[sights.start]).max(axis=1, initial=0) for of in (moves_m, survey.approximate_m))
+            if (change_m > _LINEAR_SHARE * length_m).any():
+                return False
+        # An orientation that was far off may have had its misclosures wrapped the wrong way round.
+        settled = np.abs(step[survey.first_orientation :]).max(initial=0) < 0.1
+        return bool(settled and (not len(sights) or np.abs(moves_m[:, 2]).max() < _LINEAR_HEIGHT_M))
+
+    def _not_converged(self) -> InputError:
+        described = self.survey.descriptions()
+        sizes_m = self.misclosures_m(self.start)[: len(described)]
+        worst = (f"{described[i]['label']} ({number(sizes_m[i], digits=2)} m)" for i in np.argsort(-sizes_m)[:3])
+        return InputError(
+            "The adjustment does not settle. Look for a wrong name, unit or approximate coordinate; those "
+            f"disagree most with {listing(worst)}."
+        )
+
+
+def check_survey(survey: Survey) -> None:
+    _refuse_unfounded_scale(survey)
+    _Iteration(survey).first_step()
+
+
+def adjust_survey(survey: Survey) -> Adjusted:
+    _refuse_unfounded_scale(survey)
+    iteration, gross = _Iteration(survey), list[str]()
+    if (doubtful := _doubtful(iteration)).any():
+        # Poor approximations make good observations look gross, so each is judged again by the adjusted rest.
+        sizes_m = iteration.misclosures_m(_Iteration(survey.without(doubtful)).solve(iteration.start).estimates)
+        if (left_out := doubtful & (sizes_m > survey.settings["gross_limit_m"])).any():
+            described = survey.descriptions()
+            gross = [f"{described[i]['label']} ({number(sizes_m[i], digits=3)} m)" for i in np.flatnonzero(left_out)]
+            iteration = _Iteration(survey.without(left_out))
+    solution = iteration.solve(iteration.start)
+    fit = fit_problem(_described(iteration.survey, iteration.problem, solution), survey.settings, solution)
+    if fit.solution is not solution:  # fewer observations, or other weights, move the points
+        kept, covariance = fit.kept, fit.solution.model.covariance
+        solution = iteration.solve(fit.solution.estimates, lambda model: replace(model.select(kept), covariance=covariance))
+        model = replace(iteration.problem.model, covariance=fit.problem.model.covariance)
+        fit = replace(fit, problem=replace(fit.problem, model=model), solution=solution)
+    return Adjusted(iteration.survey, fit, iteration.motions.shape[1], gross)
+
+
+def _doubtful(iteration: _Iteration) -> Mask:
+    """Observations that seem grossly wrong in the first, linear step, which cannot diverge."""
+    observations, limit_m = iteration.survey.observations, iteration.survey.settings["gross_limit_m"]
+    doubtful, levers_m = np.zeros(len(observations), bool), iteration.levers_m()
+    if (np.abs(iteration.first.model.observed[: len(levers_m)]) * levers_m).max() <= limit_m:
+        return doubtful
+    first = iteration.first_step()
+    found = snoop(first, method="w", alpha0=1e-9)
+    for index in found.suspects:
+        w = abs(found.statistics[index])
+        if index < len(observations) and observations.row[index] != NONE and w > _GROSS_SIGMAS and not found.twins[index]:
+            doubtful[index] = w / np.sqrt(first.test_cofactors[index]) * levers_m[index] > limit_m
+    return doubtful
+
+
+def _refuse_unfounded_scale(survey: Survey) -> None:
+    """Heights of instruments give a free network a trace of scale, which must not pass for a determination."""
+    observations, points, settings = survey.observations, survey.points, survey.settings
+    scaled = np.zeros(len(observations), bool)
+    for term in survey.terms:
+        scaled |= term.applies_to(observations, survey.instruments) & (term.key == "scale")
+    known = points.fixed[:, 0].sum() + len(np.unique(observations.end[observations.are(kinds.EAST)])) if scaled.any() else 2
+    others = observations.are(*kinds.DISTANCES, kinds.VECTOR_EAST) & ~scaled
+    if known < 2 and not others.any() and SCALE.name not in f"{settings['constraints']} {settings['priors']}":
+        raise InputError(
+            "These observations cannot determine scale: a free network takes its size from the distances themselves. "
+            "Give two known points, or leave the term out.",
+            setting="terms",
+        )
+
+
+def _described(survey: Survey, problem: Problem, solution: Solution) -> Problem:
+    observations, described = survey.observations, survey.descriptions()
+    priors = zip(observations.kind[len(described) :], observations.end[len(described) :], strict=True)
+    angular = observations.are(*kinds.ANGULAR)[: len(described)]
+    return replace(
+        problem,
+        observations=described,
+        prior_labels=[f"the certified {kinds.KINDS[kind].name} of {survey.points.names[p]}" for kind, p in priors],
+        other_units=[(angular, ARCSEC.name, ARCSEC.factor)],
+        smallest_sigma0=1e-3,
+        allows_for_chance=True,
+        advice="Look at any suspect observation first, then at the table of kinds, and at the terms that were left out.",
+        variance_parts=_variance_parts(survey, solution) if survey.settings["kind_variances"] else {},
+    )
+
+
+def _variance_parts(survey: Survey, solution: Solution) -> dict[str, Array]:
+    """A kind with less than one degree of freedom keeps its stated precision."""
+    variances, redundancies = survey.covariance.variances, solution.redundancies[: len(survey.observations)]
+    parts = {name: variances * rows for name, rows in survey.families().items() if redundancies[rows].sum() > 0.999}
+    if not parts:
+        raise InputError("No kind of observation is redundant enough for a variance of its own.", setting="kind_variances")
+    return parts

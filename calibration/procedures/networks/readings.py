@@ -1,0 +1,54 @@
+"""A network's rows, column by column, and what they say of the network as a whole."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calibration.adjustment.covariance import Array
+from fieldwork.readers import network as columns
+from fieldwork.readers.columns import Column
+from fieldwork.readers.errors import InputError, quote
+
+from ..declaration import Inputs
+
+Indices, Mask = NDArray[np.intp], NDArray[np.bool_]
+
+
+class Readings:
+    """All rows, the excluded ones too: correlations count rows, and any row may describe the whole.
+
+    `axes` is where the x and y of a gama-local file point; it is empty for other files.
+    """
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.rows, self.keys = inputs.rows, set[str]().union(*inputs.rows)
+        self.used = ~self.filled("excluded")
+        self.axes: str = self.whole(columns.FILE_AXES, columns.AXES) or ""
+
+    def numbers(self, key: str, absent: float = np.nan) -> Array:
+        if key not in self.keys:
+            return np.full(len(self.rows), absent)
+        return np.array([row.get(key, absent) for row in self.rows], float)
+
+    def texts(self, key: str) -> list[str]:
+        return [row.get(key, "") for row in self.rows] if key in self.keys else [""] * len(self.rows)
+
+    def filled(self, key: str) -> Mask:
+        return np.array([key in row for row in self.rows]) if key in self.keys else np.zeros(len(self.rows), bool)
+
+    def whole(self, column: Column, choices: Collection[str] = ()) -> Any:
+        """The one value of a column that describes the whole network, or None."""
+        given = [row for row in self.rows if column.key in row] if column.key in self.keys else []
+        for row in given:
+            if row[column.key] != given[0][column.key]:
+                raise InputError.at(row, column.label, "This holds for the whole network. Give it one value.")
+            if choices and row[column.key] not in choices:
+                raise InputError.at(row, column.label, f"{quote(row[column.key])} is none of {', '.join(choices)}.")
+        return given[0][column.key] if given else None
+
+    def refuse(self, faulty: Mask, label: str, problem: str) -> None:
+        """Refuse the first of these rows that is in use."""
+        if (faulty := faulty & self.used).any():
+            raise InputError.at(self.rows[faulty.argmax()], label, problem)

@@ -1,0 +1,72 @@
+"""The values of gama-local's attributes. Each function refuses, naming the attribute, what it cannot read."""
+
+import math
+from collections.abc import Collection, Mapping
+
+from .. import limits
+from ..errors import InputError, quote
+from ..numbers import sexagesimal_seconds
+
+Attributes = Mapping[str, str]
+
+ARCSEC_PER_CC = 0.324
+_RAD_PER_GON, _RAD_PER_ARCSEC = math.pi / 200, math.pi / 648_000
+
+
+def number(attributes: Attributes, key: str, span: tuple[float, float]) -> float:
+    try:
+        value = float(attributes[key])
+    except KeyError:
+        raise _missing(key) from None
+    except ValueError:
+        value = math.nan
+    if not span[0] <= value <= span[1]:
+        raise InputError(f"{key} is {quote(attributes[key])}. Write a number from {span[0]:g} to {span[1]:g}.")
+    return value
+
+
+def numbers(text: str, what: str) -> list[float]:
+    try:
+        values = [float(word) for word in text.split()]
+    except ValueError:
+        values = [math.nan]
+    if not all(abs(value) < 1e30 for value in values):
+        raise InputError(f"{what} must be numbers with spaces between. Correct {quote(text.strip())}.")
+    return values
+
+
+def angle(attributes: Attributes) -> tuple[float, bool]:
+    """`val` in radians, and whether it is written in degrees, minutes and seconds rather than gon."""
+    text = attributes.get("val", "")
+    if text.count("-") > 1 and (seconds := sexagesimal_seconds(text.strip())) is not None:
+        return seconds * _RAD_PER_ARCSEC, True
+    return number(attributes, "val", (-1200, 1200)) * _RAD_PER_GON, False
+
+
+def choice(attributes: Attributes, key: str, choices: Collection[str], default: str) -> str:
+    value = attributes.get(key, default).strip()
+    if value not in choices:
+        raise InputError(f"{key} is {quote(value)}. Write one of {', '.join(filter(None, choices))}.")
+    return value
+
+
+def refuse_unknown(attributes: Attributes, known: frozenset[str]) -> None:
+    """A misspelt deviation or height would otherwise pass for one that was not given."""
+    if not known.issuperset(attributes):
+        unknown = quote(min(attributes.keys() - known))
+        raise InputError(f"There is no attribute {unknown} here. Use one of {', '.join(sorted(known))}.")
+
+
+class Names(dict[str, str]):
+    """Points' names as written → as kept. Each is checked once."""
+
+    def __missing__(self, written: str) -> str:
+        name = " ".join(written.split())
+        if not 0 < len(name) <= limits.NAME_LENGTH:
+            raise InputError(f"A point's name is missing, or is longer than {limits.NAME_LENGTH} characters. Correct it.")
+        self[written] = name
+        return name
+
+
+def _missing(key: str) -> InputError:
+    return InputError(f"{key} is missing. Add it.")

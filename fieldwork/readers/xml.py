@@ -1,6 +1,8 @@
 """XML from a stranger becomes a tree, or is refused."""
 
+import codecs
 import re
+from contextlib import suppress
 from typing import Any, NoReturn
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
@@ -10,6 +12,8 @@ from .errors import InputError
 
 # Before the root: blanks, declarations, comments and a document type, with or without declarations of its own.
 _ROOT = re.compile(r"(?:[^<]++|<\?.*?\?>|<!--.*?-->|<![^<>]*+>?)*+<(?:[\w.-]++:)?([\w.-]++)", re.DOTALL)
+_ENCODING = re.compile(r"""<\?xml[^>]{0,80}encoding *= *["']([\w.-]{1,40})["']""")
+_CHARACTER_SETS = ("iso8859", "cp", "koi8", "mac", "shift_jis", "euc", "gb", "big5")
 _SAVE_AGAIN = "Export the file again."
 
 
@@ -22,7 +26,7 @@ def root_name(head: str) -> str:
 def parse_xml(text: str) -> Element:
     """The root element. Tags carry no namespace, which formats change from one version to the next.
 
-    Nothing is fetched or expanded. The text is already decoded, so the declaration's encoding is not used here.
+    Nothing is fetched or expanded.
     """
     builder, parser = TreeBuilder(), expat.ParserCreate("utf-8")
     body = text.lstrip("\ufeff \t\r\n")
@@ -54,7 +58,19 @@ def parse_xml(text: str) -> Element:
     # A default attribute is copied into every element, and so multiplies text as an entity does.
     parser.EntityDeclHandler = parser.AttlistDeclHandler = parser.SkippedEntityHandler = declaration
     try:
-        parser.Parse(body.encode(errors="replace"), True)
+        parser.Parse(_as_declared(body).encode(errors="replace"), True)
     except expat.ExpatError as error:
         refuse(f"The XML is damaged or cut off ({expat.ErrorString(error.code)}). {_SAVE_AGAIN}")
     return builder.close()
+
+
+def _as_declared(text: str) -> str:
+    """Text that its declared encoding cannot hold was decoded by a wrong guess. Undo the usual one, cp1252."""
+    if text.isascii() or not (declared := _ENCODING.match(text)):
+        return text
+    with suppress(UnicodeError, LookupError):
+        # Python's other codecs, such as punycode, are no character sets and can take quadratic time.
+        if codecs.lookup(encoding := declared[1]).name.startswith(_CHARACTER_SETS):
+            fits = text.encode(encoding, "replace").decode(encoding) == text
+            return text if fits else text.encode("cp1252").decode(encoding)
+    return text

@@ -63,7 +63,12 @@ def read(text: str) -> InstrumentFile:
         if line.startswith("!"):
             reader.skip("notes")
         elif _HEADING.search(line) or re.match(r"\*?[14]1|\*\d?$", line):
-            reader.read_block(_words(line))
+            block = _words(line)
+            # A level's record, cut after its distance, would pass for a total station's.
+            if not reader.line_ended and list(block) == [11, 32]:
+                raise cut_off()
+            reader.read_block(block)
+            reader.note_open_end()
         else:
             reader.skip("unknown records")
 
@@ -190,7 +195,7 @@ class _Level(StaffReadings):
     def read_block(self, block: _Block) -> None:
         indices = [index for index in block if index in _SIGHTS]
         if len(indices) > 1 or block.keys() & {22, 31}:
-            raise InputError(f"A level's record holds one staff reading, and this one holds more. {EXPORT_AGAIN}")
+            raise InputError("This is not a level's record of one staff reading. Export each instrument's data alone.")
         if indices:
             self._read_staff(block, indices[0])
         elif (code := _name(block, 41)).startswith("?"):

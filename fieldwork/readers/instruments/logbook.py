@@ -71,6 +71,10 @@ class Logbook:
         if text not in self.file.notes:
             self.file.notes.append(text)
 
+    def note_open_end(self) -> None:
+        if not self.line_ended:
+            self.note("The last line has no line end. Check that the file was not cut off.")
+
     def length_m(self, text: str, unit: str) -> float | None:
         """`unit` may also be "in", or "feet" where the file does not say which foot."""
         if unit == "feet":

@@ -7,7 +7,7 @@ from ..table import Row
 from .logbook import Logbook
 from .values import EXPORT_AGAIN, angle_rad, point_name
 
-_ANGLES = {"direction_rad": -math.tau, "zenith_rad": 0.0}
+_ANGLES = ("direction_rad", "zenith_rad")
 _DISTANCES = ("distance_m", "horizontal_distance_m")
 _COORDINATES = ("east_m", "north_m", "height_m")
 _MEASURED = (*_ANGLES, *_DISTANCES, *_COORDINATES)
@@ -21,6 +21,7 @@ class Pointings(Logbook):
         self.held: Row = {"setup": 0}
         self.length_unit = self.angle_unit = ""
         self._decimals: dict[str, int] = {}
+        self._negative_zenith = False
 
     def length(self, text: str) -> float | None:
         """In metres, from the unit that the file stated for all its lengths."""
@@ -59,8 +60,11 @@ class Pointings(Logbook):
         if not any(key in given for key in _MEASURED):
             self.skip("records with no measurement")
             return None
-        for key, least_rad in _ANGLES.items():
-            _on_the_circle(given.get(key, 0.0), least_rad)
+        for key in _ANGLES:
+            _on_the_circle(given.get(key, 0.0))
+        if given.get("zenith_rad", 0.0) < 0 and not self._negative_zenith:
+            self._negative_zenith = True
+            self.note(f"Some zenith angles are negative, first in row {self.row}. No instrument reads so: check them.")
         if any(given.get(key, 0.0) < 0 for key in _DISTANCES):
             raise InputError(f"The distance is negative. {EXPORT_AGAIN}")
         return self.append(self.held | {"to_mark": point_name(target)} | given)
@@ -78,13 +82,12 @@ class Pointings(Logbook):
     def check_last_value(self, kind: str, text: str) -> None:
         """For a value that ends a line of no fixed width. Where the file ends too, digits may have been lost."""
         decimals = len(text.strip().partition(".")[2])
-        if not self.line_ended:
-            if decimals < self._decimals.get(kind, _USUAL_DECIMALS):
-                raise InputError(
-                    "The file ends in this record, which seems to be cut off. "
-                    "Export the file again or, if the record is whole, add a line end after it."
-                )
-            self.note("The last line has no line end. Check that the file was not cut off.")
+        if not self.line_ended and decimals < self._decimals.get(kind, _USUAL_DECIMALS):
+            raise InputError(
+                "The file ends in this record, which seems to be cut off. "
+                "Export the file again or, if the record is whole, add a line end after it."
+            )
+        self.note_open_end()
         self._decimals[kind] = max(decimals, self._decimals.get(kind, 0))
 
 
@@ -96,8 +99,8 @@ def _stated(unit: str, what: str) -> str:
     return unit
 
 
-def _on_the_circle(angle_rad: float, least_rad: float = -math.tau) -> float:
-    if not least_rad <= angle_rad <= math.tau + _ROUNDING_RAD:
+def _on_the_circle(angle_rad: float) -> float:
+    if abs(angle_rad) > math.tau + _ROUNDING_RAD:
         raise InputError(
             f"An angle of {math.degrees(angle_rad):g}° is not on the circle. Check the record and its unit."
         )

@@ -22,7 +22,8 @@ class InstrumentFile:
 
     Level: `line` and `setup` ("1", "2"… through the file), `mark`, `staff_reading_m`, `sight` (back, fore,
     intermediate; absent for a lone reading), `sight_distance_m`, `count`, `reading_sd_m` (of the mean),
-    `temperature_c`, and `peg_test` (True) on the readings of a check of the line of sight.
+    `temperature_c`, and `peg_test` (True) on the readings of a check of the line of sight. These have no `line`;
+    their `mark` is the staff, "A" or "B", and `point` is the name in the file. A DiNi's `line` is its own number.
 
     Gravimeter: the keys of `fieldwork.readers.gravity.GRAVITY_COLUMNS`.
 

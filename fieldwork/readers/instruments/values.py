@@ -15,6 +15,7 @@ EXPORT_AGAIN = "Correct the record, or export the file again."
 _Meaning = TypeVar("_Meaning")
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]\d{1,3}|E\d{1,2})?", re.ASCII)
 _LARGEST = 1e12
+_LONGEST = 40
 _MILS_IN_A_CIRCLE = {"mil": 6400, "mil6000": 6000}
 _DOUBLE_WIDTH = re.compile("[\u2e80-\uff60]")
 
@@ -22,7 +23,7 @@ _DOUBLE_WIDTH = re.compile("[\u2e80-\uff60]")
 def number(text: str) -> float | None:
     if not (text := text.strip(" \t")):
         return None
-    if not _NUMBER.fullmatch(text) or abs(value := float(text)) > _LARGEST:
+    if len(text) > _LONGEST or not _NUMBER.fullmatch(text) or abs(value := float(text)) > _LARGEST:
         raise InputError(f"{quote(text)} is not a number that an instrument would record. {EXPORT_AGAIN}")
     return value
 

@@ -27,7 +27,10 @@ class Covariance:
         self.blocks: tuple[Array, ...] = tuple(b for b in (np.asarray(b, float) for b in blocks) if b.size)
         self.size = sum(len(block) for block in self.blocks)
         self._variances = np.concatenate([np.zeros(0), *map(_diagonal, self.blocks)])
-        if not np.isfinite(np.concatenate([np.zeros(0), *self.blocks], axis=None)).all() or (self._variances <= 0).any():
+        if (
+            not np.isfinite(np.concatenate([np.zeros(0), *self.blocks], axis=None)).all()
+            or (self._variances <= 0).any()
+        ):
             raise AdjustmentError("Every observation needs a finite deviation above zero.")
 
     @property

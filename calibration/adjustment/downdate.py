@@ -2,6 +2,8 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+from scipy.linalg import blas
 
 from .covariance import Array
 from .solve import Solution
@@ -18,6 +20,7 @@ class Downdated:
         self.dof, self.square_sum = solution.dof, solution.square_sum
         self._kept = np.ones(len(solution.residuals), bool)
         self._weighted, self._cofactors = solution.weighted_residuals.copy(), solution.test_cofactors.copy()
+        self._weighted_design = self._covariance.weigh(solution.model.design)
         self._changes: list[Array] = []
         self._ready: dict[int, Array] = {}
         self._ready_since = 0
@@ -42,7 +45,7 @@ class Downdated:
             self._prepare(sorted({row, *likely.tolist()}))
         column = self._ready.pop(row)
         for change in self._changes[self._ready_since :]:
-            column = column - change[row] * change
+            column = blas.daxpy(change, column, a=-change[row])
         change = column / np.sqrt(column[row])
         self._weighted -= change * (self._weighted[row] / change[row])
         self._cofactors -= change**2
@@ -52,9 +55,11 @@ class Downdated:
 
     def _prepare(self, rows: list[int]) -> None:
         """These columns of `P Qv P` as it is now."""
-        units = np.zeros((len(self._kept), len(rows)))
-        units[rows, np.arange(len(rows))] = 1
-        columns = np.ascontiguousarray(self._covariance.weigh(self._solution.unexplained(units)).T)
+        units = sparse.csr_array((np.ones(len(rows)), (rows, range(len(rows)))), (len(self._kept), len(rows)))
+        weights = self._covariance.weigh(units).tocoo()
+        pulls = self._solution.cofactors_times(-self._weighted_design[rows].T.toarray())
+        columns = np.ascontiguousarray((self._weighted_design @ pulls).T)
+        columns[weights.col, weights.row] += weights.data
         for start in range(0, len(self._changes), _AT_ONCE):
             changes = np.array(self._changes[start : start + _AT_ONCE])
             columns -= changes[:, rows].T @ changes

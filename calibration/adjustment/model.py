@@ -49,7 +49,9 @@ class Model:
             raise ValueError("The design needs a row for each observation and a column for each name.")
         if self.covariance.size != len(self.observed):
             raise ValueError("The covariance needs a row for each observation.")
-        if not (np.isfinite(self.design.data if self.is_sparse else self.design).all() and np.isfinite(self.observed).all()):
+        if not (
+            np.isfinite(self.design.data if self.is_sparse else self.design).all() and np.isfinite(self.observed).all()
+        ):
             raise AdjustmentError("The observations hold a value that is too large to compute with.")
 
     @property

@@ -9,7 +9,6 @@ import numpy as np
 
 from . import distributions
 from .covariance import Array
-from .downdate import Downdated
 from .errors import NotEstimableError
 from .hypotheses import global_test
 from .solve import Misfit, Solution, adjust
@@ -96,7 +95,11 @@ def snoop(
     found = Snooping(np.full(count, np.nan), np.full(count, np.nan), np.full(count, "t"))
     keep, floors = np.ones(count, bool), np.broadcast_to(smallest_sigma0, count)
     model, adjusted, most = solution.model, solution, _MOST_SUSPECTS + int(2 * alpha0 * count)
-    downdated = Downdated(solution) if model.is_sparse and not open_causes else None
+    downdated = None
+    if model.is_sparse and not open_causes:
+        from .downdate import Downdated
+
+        downdated = Downdated(solution)
     current: Misfit = downdated or solution
     while current.dof > 0:
         trusted = method == "auto" and precision_known and not global_test(current, alpha).rejected

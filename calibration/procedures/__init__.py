@@ -14,6 +14,7 @@ PROCEDURE_NAMES = (
     "baseline",
     "curve",
     "levelling",
+    "network",
     "series",
     "doubles",
     "triangles",

@@ -12,7 +12,7 @@ from .declaration import Inputs, Procedure
 from .distance import reporting
 from .distance import settings as declared
 from .distance.design import build_problem, refuse_undetermined
-from .distance.reference import REFERENCE_SCALE, reference_errors_m
+from .distance.reference import reference_errors_m
 from .distance.settings import TERMS
 from .distance.survey import Survey, prepare_survey
 from .fitting import Problem, fit_problem, report_fit
@@ -33,7 +33,7 @@ _SETTINGS = (
     ),
     declared.UNIT_LENGTH,
     *declared.READING_SETTINGS,
-    REFERENCE_SCALE,
+    declared.REFERENCE_SCALE,
     *ADJUSTMENT_SETTINGS,
 )
 

@@ -4,12 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import orjson
+
 from fieldwork.readers.columns import OTHER, Column, other_column
 from fieldwork.readers.errors import InputError
 from fieldwork.readers.field import FieldValues
 from fieldwork.readers.instruments import read_instrument_file
 from fieldwork.readers.instruments.records import Family, InstrumentFile
 from fieldwork.readers.instruments.tables import table_of
+from fieldwork.readers.options import ReadOptions
 from fieldwork.readers.table import Row, Table, read_table
 
 from .settings import FILE_SETTINGS, Setting, Settings, read_options, resolve
@@ -59,6 +62,15 @@ class Inputs:
 
 
 @dataclass(frozen=True)
+class Export:
+    """Another program's format, in which a procedure can write its input."""
+
+    format: str
+    extension: str
+    write: Callable[[Inputs], bytes]
+
+
+@dataclass(frozen=True)
 class Procedure:
     """`compute` gives the result. `check` refuses, cheaply, what `compute` would refuse of the input.
 
@@ -81,8 +93,10 @@ class Procedure:
     is_plan: bool = False
     instrument_kinds: tuple[str, ...] = ()  # if any, only their specification means what the settings mean
     columns_for: Callable[[Settings], tuple[Column, ...]] | None = None
-    family: Family | None = None
+    family: Family | tuple[Family, ...] = ()
     arrange: Callable[[InstrumentFile, Settings], list[Row]] | None = None
+    read_own_format: Callable[[bytes, str, ReadOptions], Table | None] | None = None  # tried before all others
+    export: Export | None = None
     guide: tuple[str, ...] = ()
 
     @property
@@ -94,6 +108,8 @@ class Procedure:
 
     def read(self, content: bytes, name: str, settings: Settings) -> Table:
         resolved = self.resolve(settings)
+        if self.read_own_format and (table := self.read_own_format(content, name, read_options(resolved))):
+            return table
         if file := read_instrument_file(content, name, read_options(resolved)):
             return self._table_of(file, name, resolved)
         if self.columns_for:
@@ -103,7 +119,7 @@ class Procedure:
         return read_table(content, name, self.columns, read_options(resolved))
 
     def _table_of(self, file: InstrumentFile, name: str, settings: Settings) -> Table:
-        if file.family != self.family:
+        if file.family not in ([self.family] if isinstance(self.family, str) else self.family):
             problem = f"This is a {file.family}'s file ({file.format}), which {self.name} does not take."
             raise InputError(f"{problem} Choose another procedure, or another file.", file=name)
         try:
@@ -123,7 +139,20 @@ class Procedure:
 
     def run(self, inputs: Inputs) -> dict[str, Any]:
         """The result, as plain JSON data. Raises `InputError` when there is none."""
+        return orjson.loads(self.run_to_json(inputs))
+
+    def run_to_json(self, inputs: Inputs) -> bytes:
         return self._call(self.compute, inputs).to_json(self, self._prepare(inputs))
+
+    def write(self, inputs: Inputs) -> bytes:
+        """The input in the format that it can `export`."""
+        if self.export is None:
+            raise InputError(f"The procedure {self.name} writes its input in no other format.")
+        return self._call(self.export.write, inputs)
+
+    def surveys(self, settings: Settings) -> bool:
+        """Whether the result is to become the field's new epoch."""
+        return self.surveys_field or bool(settings.get("new_epoch"))
 
     def _prepare(self, inputs: Inputs) -> Inputs:
         if self.columns and not self.is_plan and not inputs.used_rows:

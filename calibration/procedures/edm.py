@@ -15,7 +15,8 @@ from .distance.atmosphere import correction_model
 from .distance.design import INHOMOGENEOUS, PRIOR_FACTOR
 from .distance.settings import CONSTANT, SCALE, TERM_LABELS, TERMS
 from .distance.setup import Setup, set_up, terms_on_offer
-from .distance.survey import Survey, correction_terms
+from .distance.survey import Survey
+from .distance.terms import correction_terms
 from .distance.tolerance import report_correction, working_range_m
 from .fitting import Fit, fit_problem, report_fit
 from .fitting.known import report_marks

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import orjson
 from numpy.typing import ArrayLike
 
 from calibration.adjustment.distributions import coverage_factor, deviation_interval
@@ -15,7 +16,7 @@ from calibration.adjustment.uncertainty import Budget
 from .declaration import Inputs, Parameter, Procedure
 
 # JSON has no infinity, and beyond this k no longer changes in its third decimal.
-_MOST_DOF = 10_000.0
+MOST_DOF = 10_000.0
 CHECKPOINTS = {
     "correction_low": "Correction at the low end",
     "correction_middle": "Correction in mid-range",
@@ -126,13 +127,16 @@ class Result:
                 {"title": title, "columns": headings, "rows": rows, "note": note.strip(), "finding": finding}
             )
 
-    def add_plot(self, title: str, x_label: str, y_label: str, *series: dict[str, Any], note: str = "") -> None:
+    def add_plot(
+        self, title: str, x_label: str, y_label: str, *series: dict[str, Any], note: str = "", equal_scale: bool = False
+    ) -> None:
         drawn = [one for one in series if len(one["x"])]
-        self.plots.append({"title": title, "x_label": x_label, "y_label": y_label, "series": drawn, "note": note})
+        axes = {"x_label": x_label, "y_label": y_label, "equal_scale": equal_scale}
+        self.plots.append({"title": title, **axes, "series": drawn, "note": note})
 
-    def to_json(self, procedure: Procedure, inputs: Inputs) -> dict[str, Any]:
+    def to_json(self, procedure: Procedure, inputs: Inputs) -> bytes:
         excluded = len(inputs.rows) - len(inputs.used_rows)
-        return _plain(
+        return json_bytes(
             {
                 "procedure": procedure.name,
                 "verdict": {
@@ -168,7 +172,7 @@ def stated(uncertainty: float, dof: float) -> dict[str, float]:
     k = coverage_factor(dof)
     return {
         "uncertainty": uncertainty,
-        "dof": min(dof, _MOST_DOF),
+        "dof": min(dof, MOST_DOF),
         "coverage_factor": k,
         "expanded_uncertainty": k * uncertainty,
     }
@@ -177,19 +181,17 @@ def stated(uncertainty: float, dof: float) -> dict[str, float]:
 def series(kind: str, name: str, x: ArrayLike, y: ArrayLike, **more: Any) -> dict[str, Any]:
     """One trace of a plot: `points`, `suspects`, `line`, `limit` or `band`.
 
-    `spread` is the half-width of error bars or of the band; `labels` name the points.
+    `spread` is the half-width of error bars or of the band; `labels` name the points. A plan has `marks`,
+    `fixed_marks`, `ellipses` (with `major`, `minor` and `azimuth`), and `segments` or `suspect_segments` that join
+    its points in pairs.
     """
     return {"kind": kind, "name": name, "x": np.asarray(x), "y": np.asarray(y), **more}
 
 
-def _plain(data: Any) -> Any:
-    """Python's own types, with None for what is not a finite number."""
-    if isinstance(data, float):
-        return float(data) if math.isfinite(data) else None
-    if isinstance(data, dict):
-        return {key: _plain(value) for key, value in data.items()}
-    if isinstance(data, list | tuple):
-        return [_plain(value) for value in data]
-    if isinstance(data, np.ndarray | np.generic):
-        return _plain(data.tolist())
-    return data
+def json_bytes(data: Any) -> bytes:
+    """With null for what is not a finite number. The standard library takes ten times as long over a large result."""
+    return orjson.dumps(data, _plain, orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS)
+
+
+def _plain(data: np.ndarray | np.generic) -> Any:
+    return data.tolist()

@@ -121,6 +121,11 @@ def resolve(declared: Sequence[Setting], given: Settings) -> dict[str, Any]:
     }
 
 
+def positive(key: str, label: str, most: float, help: str = "", **more: Any) -> Setting:
+    """A figure that cannot be zero: a precision, a tolerance, a length."""
+    return Setting(key, label, help=help, limits=(most * 1e-9, most), **more)
+
+
 def gather_pairs(declared: Sequence[Setting], given: Settings) -> dict[str, Any]:
     """The settings with each `PREFIX.name` moved into the pairs that it belongs to."""
     gathered, by_prefix = dict(given), {setting.prefix: setting for setting in declared if setting.prefix}

@@ -1,5 +1,6 @@
 """The `etalon` command."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -35,9 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # On matrices this small, BLAS threads cost more than they give; parallel work comes from workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if arguments[0] in ("read", "compute"):
-        from .offline import run
-
-        return run(arguments)
+        return _run_offline(arguments)
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "etalon.settings")
     if arguments[0] == "demo":
         os.environ["ETALON_DEMO"] = "1"
@@ -45,3 +44,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     execute_from_command_line(["etalon", *arguments])
     return 0
+
+
+def _run_offline(arguments: Sequence[str]) -> int:
+    """Imports and large files make millions of objects and next to no cycles. Searching them would only cost time."""
+    gc.disable()
+    try:
+        from .offline import run
+
+        return run(arguments)
+    finally:
+        gc.freeze()
+        gc.enable()

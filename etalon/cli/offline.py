@@ -1,17 +1,16 @@
 """`etalon read` and `etalon compute`: no database, and no Django."""
 
 import argparse
-import json
 import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+
+import orjson
 
 from calibration.procedures import PROCEDURE_NAMES, Inputs, Procedure, get_procedure
 from calibration.procedures.settings import FILE_SETTINGS, Setting, read_options, resolve
 from fieldwork.readers import limits
-from fieldwork.readers.contents import describe_file
 from fieldwork.readers.errors import InputError, quote
 from fieldwork.readers.field import FieldValues, read_field, write_field
 
@@ -27,7 +26,11 @@ def run(arguments: Sequence[str]) -> int:
     declared: Sequence[Setting] = FILE_SETTINGS
     try:
         if command == "read":
-            data = describe_file(*_load(options.file), read_options(resolve(declared, _pairs(options.set))))
+            from fieldwork.readers.contents import describe_file
+
+            data = orjson.dumps(
+                describe_file(*_load(options.file), read_options(resolve(declared, _pairs(options.set))))
+            )
         else:
             procedure = get_procedure(options.procedure)
             declared = procedure.all_settings
@@ -37,7 +40,11 @@ def run(arguments: Sequence[str]) -> int:
         return _REFUSED
     report = text.contents if command == "read" else text.report
     try:
-        print(json.dumps(data, allow_nan=False) if options.json else report(data), flush=True)
+        if options.json:
+            sys.stdout.buffer.writelines([data, b"\n"])
+        else:
+            print(report(orjson.loads(data)))
+        sys.stdout.flush()
     except BrokenPipeError:  # piped into `head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
@@ -75,10 +82,11 @@ def _compute_parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
         help=f"a reference instrument's survey, to adjust jointly; its settings are {_REFERENCE_PREFIX}KEY=VALUE",
     )
     parser.add_argument("--write-field", metavar="FILE", help="save a survey's new values as a table for --field")
+    parser.add_argument("--write-xml", metavar="FILE", help="save a network as gama-local XML")
     return parser
 
 
-def _compute(procedure: Procedure, options: argparse.Namespace) -> dict[str, Any]:
+def _compute(procedure: Procedure, options: argparse.Namespace) -> bytes:
     if bool(options.files) != bool(procedure.columns) and not procedure.is_plan:
         raise InputError(f"{procedure.name} takes {'a file of readings' if procedure.columns else 'no file'}.")
     settings, reference = _pairs(options.set), None
@@ -92,7 +100,7 @@ def _compute(procedure: Procedure, options: argparse.Namespace) -> dict[str, Any
     if len({content for content, _ in files}) < len(files):
         raise InputError("The same file is given twice, which would count its readings twice. Give it once.")
     if len({name for _, name in files}) < len(files):  # a file's name is its group
-        files = [(content, path) for (content, _), path in zip(files, options.files, strict=True)]
+        files = [(content, _readable(path)) for (content, _), path in zip(files, options.files, strict=True)]
     tables = [procedure.read(content, name, settings) for content, name in files]
     values, notes = None, [note for table in tables for note in table.notes]
     if options.field:
@@ -101,28 +109,38 @@ def _compute(procedure: Procedure, options: argparse.Namespace) -> dict[str, Any
         )
         notes += field_notes
     rows = [row for table in tables for row in table.rows]
-    result = procedure.run(Inputs(rows, settings, values, reference, tuple(notes)))
+    if options.write_field and any(setting.key == "new_epoch" for setting in procedure.settings):
+        settings["new_epoch"] = "true"
+    inputs = Inputs(rows, settings, values, reference, tuple(notes))
+    if options.write_xml:
+        _save(procedure.write(inputs), options.write_xml)
+    result = procedure.run_to_json(inputs)
     if options.write_field:
-        _save_field(result, Path(options.write_field))
+        if not (field := orjson.loads(result)["field"]):
+            raise InputError("This procedure gives no field values. Leave --write-field out.")
+        _save(write_field(FieldValues.from_json(field)), options.write_field)
     return result
 
 
-def _save_field(result: dict[str, Any], path: Path) -> None:
-    if not result["field"]:
-        raise InputError("This procedure gives no field values. Leave --write-field out.")
+def _save(content: bytes, path: str) -> None:
     try:
-        with path.open("xb") as file:
-            file.write(write_field(FieldValues.from_json(result["field"])))
+        with Path(path).open("xb") as file:
+            file.write(content)
     except OSError as error:
-        raise InputError(f"{error.strerror}. Choose another name.", file=str(path)) from None
+        raise InputError(f"{error.strerror}. Choose another name.", file=path) from None
 
 
 def _load(path: str) -> tuple[bytes, str]:
     try:
         with Path(path).open("rb") as file:
-            return file.read(limits.FILE_BYTES + 1), Path(path).name
+            return file.read(limits.FILE_BYTES + 1), _readable(Path(path).name)
     except OSError as error:
         raise InputError(f"{error.strerror}. Check the path.", file=path) from None
+
+
+def _readable(path: str) -> str:
+    """A name in another encoding than the system's holds characters that JSON cannot."""
+    return path.encode(errors="replace").decode()
 
 
 def _pairs(assignments: Sequence[str]) -> dict[str, str]:

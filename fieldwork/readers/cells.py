@@ -39,7 +39,7 @@ class CellReader:
                 # Spreadsheets turn pillar 1 into 1.0.
                 value = re.sub(r"^(\d+)[.,]0+$", r"\1", _text(cell, limits.NAME_LENGTH))
             case "text":
-                value = _text(cell, limits.TEXT_LENGTH)
+                value = _text(cell, column.longest)
             case "flag":
                 value = _text(cell, limits.TEXT_LENGTH)
                 if value.casefold() in _NO:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from .errors import InputError, quote
+from .limits import TEXT_LENGTH
 from .units import find_unit, symbol, words
 
 Kind = Literal["name", "text", "number", "reading", "angle", "time", "flag", "any"]
@@ -32,6 +33,7 @@ class Column:
     needs_unit: bool = False  # where two units are both usual
     resembles: tuple[str, ...] = ()  # an unknown heading with a word that starts so is asked about
     known_by_key: bool = True
+    longest: int = TEXT_LENGTH  # of a text
     alias_units: Mapping[str, str] = field(default_factory=dict, hash=False)
 
     @property
@@ -71,7 +73,7 @@ class Column:
         return symbol(unit) if unit else _OWN_UNITS.get("".join(words(text)))
 
 
-_OWN_UNITS = {unit.lower(): unit for unit in ("mgon", "arcsec", "mGal", "s", "sec", "min", "h", "d", "days")}
+_OWN_UNITS = {unit.lower(): unit for unit in ("mGal", "s", "sec", "min", "h", "d", "days")}
 
 
 def other_column(heading: str) -> Column:

@@ -3,8 +3,10 @@
 from typing import Any
 
 from .errors import InputError
+from .gama import read_gama
 from .instruments import read_instrument_file
 from .instruments.tables import notes_of
+from .network import NETWORK_COLUMNS
 from .observations import LEVELLING_COLUMNS, LINE_COLUMNS, SERIES_COLUMNS
 from .options import ReadOptions
 from .table import Row, Table, read_table
@@ -12,6 +14,9 @@ from .table import Row, Table, read_table
 _KINDS = {
     "direction_rad": "direction",
     "zenith_rad": "zenith",
+    "angle_rad": "angle",
+    "azimuth_rad": "azimuth",
+    **{f"vector_{axis}_m": f"vector_{axis}" for axis in ("east", "north", "up")},
     "distance_m": "slope_distance",
     "horizontal_distance_m": "horizontal_distance",
     "east_m": "east",
@@ -22,7 +27,7 @@ _KINDS = {
     "gravity_mgal": "gravity",
     "value": "value",
 }
-_TABLES = (LINE_COLUMNS, LEVELLING_COLUMNS, SERIES_COLUMNS)
+_TABLES = (NETWORK_COLUMNS, LINE_COLUMNS, LEVELLING_COLUMNS, SERIES_COLUMNS)
 
 
 def describe_file(content: bytes, name: str, options: ReadOptions | None = None) -> dict[str, Any]:
@@ -30,7 +35,7 @@ def describe_file(content: bytes, name: str, options: ReadOptions | None = None)
     if file := read_instrument_file(content, name, options):
         described = _described(file.format, file.rows, [f"{name}: {note}" for note in notes_of(file)])
         return described | {"skipped": dict(file.skipped)}
-    table = _any_table(content, name, options)
+    table = read_gama(content, name, options) or _any_table(content, name, options)
     return _described(table.format, table.rows, table.notes) | {"skipped": {}}
 
 

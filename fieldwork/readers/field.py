@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from . import limits
 from .columns import Column
 from .errors import InputError, quote
+from .network import COORDINATES
 from .options import ReadOptions
 from .table import Row, read_table
 
@@ -50,6 +52,9 @@ FIELD_COLUMNS = (
     ),
     Column("gravity_mgal", "Gravity", unit="mgal", aliases=("g",), resembles=("grav",), limits=(-1e6, 1e6)),
     Column("gravity_sd_mgal", "Gravity sd", unit="mgal", limits=(0, 100)),
+    *(replace(column, resembles=(column.label.lower(),)) for column in COORDINATES[:2]),
+    Column("east_sd_mm", "East sd", unit="mm", aliases=("easting sd",), limits=(0, 1e5)),
+    Column("north_sd_mm", "North sd", unit="mm", aliases=("northing sd",), limits=(0, 1e5)),
 )
 # These describe the whole field, so one row is enough to give them.
 WHOLE_FIELD_COLUMNS = (
@@ -69,6 +74,10 @@ class MarkValues:
     height_sd_m: float | None = None
     gravity_mgal: float | None = None
     gravity_sd_mgal: float | None = None
+    east_m: float | None = None
+    north_m: float | None = None
+    east_sd_m: float | None = None
+    north_sd_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -106,12 +115,16 @@ def read_field(content: bytes, name: str, options: ReadOptions | None = None) ->
 def values_of(rows: list[Row]) -> FieldValues:
     """Of one epoch's rows."""
     name, seen = rows[0]["file"], set()
-    if len(rows) > 500:
-        raise InputError("A field table holds at most 500 marks. Check that this is the right file.", file=name)
+    if len(rows) > limits.FIELD_MARKS:
+        problem = f"A field table holds at most {limits.FIELD_MARKS} marks. Check that this is the right file."
+        raise InputError(problem, file=name)
     for row in rows:
         if row["mark"].casefold() in seen:
             raise InputError.at(row, "Mark", f"{quote(row['mark'])} is listed twice. Keep one row for it.")
         seen.add(row["mark"].casefold())
+        for east, north in (("east_m", "north_m"), ("east_sd_mm", "north_sd_mm")):
+            if (east in row) != (north in row):
+                raise InputError.at(row, "East", "East and north go together, as do their deviations. Give both.")
     if all("distance_m" not in row for row in rows) and any(
         row.keys() & {"distance_sd_mm", "distance_u95_mm"} for row in rows
     ):
@@ -126,6 +139,10 @@ def values_of(rows: list[Row]) -> FieldValues:
             _metres(row.get("height_sd_mm")),
             row.get("gravity_mgal"),
             row.get("gravity_sd_mgal"),
+            row.get("east_m"),
+            row.get("north_m"),
+            _metres(row.get("east_sd_mm")),
+            _metres(row.get("north_sd_mm")),
         )
         for row in rows
     )
@@ -144,12 +161,15 @@ def write_field(values: FieldValues) -> bytes:
     correlated = bool(covariance) and np.count_nonzero(np.triu(covariance, 1)) > 0
     headings = ["mark", "distance_m", "distance_sd_mm", "offset_m", "offset_sd_mm", "height_m", "height_sd_mm"]
     headings += ["gravity_mgal", "gravity_sd_mgal", *(column.key for column in WHOLE_FIELD_COLUMNS)]
+    has_positions = any(mark.east_m is not None for mark in values.marks)
+    headings += ["east_m", "north_m", "east_sd_mm", "north_sd_mm"] * has_positions
     writer.writerow(headings + [f"cov_mm2:{mark.name}" for mark in values.marks if correlated])
     for index, mark in enumerate(values.marks):
         sd_mm = covariance[index][index] ** 0.5 if covariance and mark.distance_m is not None else None
         row = [as_spreadsheet_text(mark.name), mark.distance_m, sd_mm, mark.offset_m]
         row += [_millimetres(mark.offset_sd_m), mark.height_m, _millimetres(mark.height_sd_m)]
         row += [mark.gravity_mgal, mark.gravity_sd_mgal, values.reference_height_m, values.scale_sd_ppm, values.dof]
+        row += [mark.east_m, mark.north_m, _millimetres(mark.east_sd_m), _millimetres(mark.north_sd_m)] * has_positions
         writer.writerow(row + (covariance[index] if correlated else []))
     return text.getvalue().encode("utf-8-sig")
 

@@ -7,13 +7,11 @@ from .columns import Column
 
 MOST_CORRELATED = 1000
 COORDINATE_LIMITS_M = (-1e8, 1e8)
+SETUP_HEIGHT_LIMITS_M = usual.INSTRUMENT_HEIGHT.limits
 _COMPASS = {"e": (0, 1), "w": (0, -1), "n": (1, 1), "s": (1, -1)}
 # Where x and y point → for x, y and z: which of east, north and height it is, and with what sign.
 AXES = {
-    x + y: (_COMPASS[x], _COMPASS[y], (2, 1))
-    for x in _COMPASS
-    for y in _COMPASS
-    if _COMPASS[x][0] != _COMPASS[y][0]
+    x + y: (_COMPASS[x], _COMPASS[y], (2, 1)) for x in _COMPASS for y in _COMPASS if _COMPASS[x][0] != _COMPASS[y][0]
 }
 
 

@@ -31,37 +31,33 @@ def parse_xml(text: str) -> Element:
     builder, parser = TreeBuilder(), expat.ParserCreate("utf-8")
     body = text.lstrip("\ufeff \t\r\n")
     lines_above = text.count("\n", 0, len(text) - len(body))
-    depth = elements = 0
+    if body.count("<") - body.count("</") > limits.XML_ELEMENTS:
+        raise InputError(f"The XML has more than {limits.XML_ELEMENTS:,} elements. Export the observations alone.")
 
     def refuse(problem: str) -> NoReturn:
         raise InputError(problem, row=parser.CurrentLineNumber + lines_above) from None
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal depth, elements
-        depth, elements = depth + 1, elements + 1
-        if depth > limits.XML_DEPTH:
-            refuse(f"The XML is nested more than {limits.XML_DEPTH} deep. {_SAVE_AGAIN}")
-        if elements > limits.XML_ELEMENTS:
-            refuse(f"The XML has more than {limits.XML_ELEMENTS:,} elements. Export the observations alone.")
-        builder.start(tag.rpartition(":")[2], attributes)
-
-    def end(tag: str) -> None:
-        nonlocal depth
-        depth -= 1
-        builder.end(tag.rpartition(":")[2])
 
     def declaration(*_: Any) -> None:
         refuse("The XML declares or uses entities or default attributes, which are not read. Remove its DOCTYPE.")
 
     parser.buffer_text = True
-    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, builder.data
+    # The builder's own methods run no Python for each element, which halves the time.
+    parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
+    parser.CharacterDataHandler = builder.data
     # A default attribute is copied into every element, and so multiplies text as an entity does.
     parser.EntityDeclHandler = parser.AttlistDeclHandler = parser.SkippedEntityHandler = declaration
     try:
         parser.Parse(_as_declared(body).encode(errors="replace"), True)
     except expat.ExpatError as error:
         refuse(f"The XML is damaged or cut off ({expat.ErrorString(error.code)}). {_SAVE_AGAIN}")
-    return builder.close()
+    level = [root := builder.close()]
+    for _ in range(limits.XML_DEPTH):
+        for element in [element for element in level if ":" in element.tag]:
+            element.tag = element.tag.rpartition(":")[2]
+        level = [child for element in filter(len, level) for child in element]
+    if level:
+        raise InputError(f"The XML is nested more than {limits.XML_DEPTH} deep. {_SAVE_AGAIN}")
+    return root
 
 
 def _as_declared(text: str) -> str:
@@ -74,3 +70,12 @@ def _as_declared(text: str) -> str:
             fits = text.encode(encoding, "replace").decode(encoding) == text
             return text if fits else text.encode("cp1252").decode(encoding)
     return text
+
+
+def line_of(text: str, root: Element, element: Element) -> int:
+    """The line on which an element of this text starts. It parses again, so it is for refusals only."""
+    parser, lines = expat.ParserCreate("utf-8"), []
+    body = text.lstrip("\ufeff \t\r\n")
+    parser.StartElementHandler = lambda *_: lines.append(parser.CurrentLineNumber)
+    parser.Parse(_as_declared(body).encode(errors="replace"), True)
+    return lines[list(root.iter()).index(element)] + text.count("\n", 0, len(text) - len(body))

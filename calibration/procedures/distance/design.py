@@ -22,7 +22,8 @@ from ..fitting.simulation import linear_simulator
 from ..formatting import listing
 from .layout import gross_misfit_m
 from .settings import CONSTANT, SCALE
-from .survey import Survey, correction_terms
+from .survey import Survey
+from .terms import correction_terms
 from .weights import weighting
 
 # A term known this many times worse than one line is not determined in any useful sense.

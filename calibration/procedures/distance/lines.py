@@ -1,22 +1,18 @@
 """Readings become lines: corrected for the weather, then averaged by their two marks."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from calibration.adjustment.covariance import Array
 from fieldwork.readers import observations as columns
-from fieldwork.readers.columns import Column
 from fieldwork.readers.errors import InputError
 from fieldwork.readers.table import Row
 
 from ..declaration import Inputs
 from ..marks import mark_pairs
-from ..settings import Settings
 from .atmosphere import Weather, correction_model
-
-_ASSUMED_HUMIDITY_PERCENT = 60.0
+from .weather import filled_column, recorded_weather
 
 
 @dataclass(frozen=True)
@@ -67,14 +63,14 @@ def collect_lines(inputs: Inputs, warnings: list[str]) -> Lines:
         return np.add.reduceat(values, starts) / counts
 
     distances_m = np.array([distance_of(reading) for line in readings for reading in line])
-    weather, has_weather, has_humidity = _weather(readings, settings, warnings)
+    weather, has_weather, has_humidity = recorded_weather(readings, settings, warnings)
     atmosphere_m = np.zeros_like(distances_m)
     if settings["atmosphere"] == "raw":
         atmosphere_m = distances_m * correction_model(settings)(weather) * 1e-6
     corrected_m = distances_m * (1 + settings["applied_scale_ppm"] * 1e-6) + atmosphere_m
     corrected_m += settings["applied_constant_mm"] * 1e-3
     squares = means((corrected_m - np.repeat(means(corrected_m), counts)) ** 2)
-    heights = [_filled(readings, column) for column in (columns.INSTRUMENT_HEIGHT, columns.TARGET_HEIGHT)]
+    heights = [filled_column(readings, column) for column in (columns.INSTRUMENT_HEIGHT, columns.TARGET_HEIGHT)]
     if (heights[0] is None) != (heights[1] is None):
         column = columns.INSTRUMENT_HEIGHT if heights[0] is None else columns.TARGET_HEIGHT
         raise InputError.at(readings[0][0], column.label, "Give both heights of a set-up, or neither.")
@@ -112,55 +108,3 @@ def _group(inputs: Inputs) -> dict[tuple, list[Row]]:
             raise InputError.at(reading, "", "This line has both slope and horizontal distances. Keep to one kind.")
         line.append(reading)
     return grouped
-
-
-def _filled(readings: Sequence[Sequence[Row]], column: Column) -> Array | None:
-    """A column's value for every reading, or None if none has one. Booking it once a line is enough."""
-    if not any(column.key in reading for line in readings for reading in line):
-        return None
-    values = []
-    for line in readings:
-        latest = next((reading[column.key] for reading in line if column.key in reading), None)
-        if latest is None:
-            problem = "This line has no value, while others do. Fill it in, or empty the whole column."
-            raise InputError.at(line[0], column.label, problem)
-        for reading in line:
-            latest = reading.get(column.key, latest)
-            values.append(latest)
-    return np.array(values)
-
-
-def _weather(readings: list[list[Row]], settings: Settings, warnings: list[str]) -> tuple[Weather, bool, bool]:
-    """The weather at each reading; whether it was recorded; whether humidity was."""
-    kinds = (columns.TEMPERATURE, columns.PRESSURE, columns.HUMIDITY)
-    recorded = any(column.key in reading for column in kinds for line in readings for reading in line)
-    if recorded and settings["atmosphere"] is None:
-        raise InputError(
-            "The readings have weather, but nothing says whether the atmosphere is already corrected for. "
-            "Say whether the distances are raw or the correction was applied.",
-            setting="atmosphere",
-        )
-    if not recorded and settings["atmosphere"] is None:
-        warnings.append("The readings have no weather, so the distances were taken as already corrected for it.")
-    values = []
-    for column, standard in zip(kinds, (15.0, 1013.25, _ASSUMED_HUMIDITY_PERCENT), strict=True):
-        try:
-            found = _filled(readings, column)
-        except InputError:
-            if settings["atmosphere"] == "raw":
-                raise
-            found = None  # corrected distances need the weather only for a sensitivity
-        if found is None and settings["atmosphere"] == "raw" and column is not columns.HUMIDITY:
-            raise InputError(
-                f"Raw distances cannot be corrected for the atmosphere without their {column.label.lower()}. "
-                f"Add a column “{column.heading}”, or say that the correction was applied.",
-                setting="atmosphere",
-            )
-        values.append((found is not None, np.full(sum(map(len, readings)), standard) if found is None else found))
-    (has_temperature, temperature), (has_pressure, pressure), (has_humidity, humidity) = values
-    if settings["atmosphere"] == "raw":
-        if not has_humidity:
-            warnings.append(f"No humidity was recorded: {_ASSUMED_HUMIDITY_PERCENT:.0f} % was assumed.")
-        elif humidity.max() <= 1:
-            warnings.append("Every humidity is 1 % or less. If they are fractions, write them as percentages.")
-    return Weather(temperature, pressure, humidity), has_temperature and has_pressure, has_humidity

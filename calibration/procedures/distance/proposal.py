@@ -8,7 +8,7 @@ from calibration.adjustment.covariance import Array
 from fieldwork.readers.errors import InputError
 
 from .settings import TERMS
-from .survey import correction_terms
+from .terms import correction_terms
 
 _STEPS_IN_A_UNIT, _PASSES = 24, 4
 

@@ -3,7 +3,7 @@
 from fieldwork.readers.observations import HUMIDITY, PRESSURE, TEMPERATURE
 
 from ..declaration import Parameter
-from ..settings import Setting
+from ..settings import Setting, Settings
 
 CONSTANT = Parameter("additive_constant", "Additive constant", "mm", 1e3)
 SCALE = Parameter("scale", "Scale", "ppm", 1e6)
@@ -153,3 +153,22 @@ TOLERANCE_SETTINGS = (
     amount("range_max_m", "Working range to (m)", None, 1e5, _TOLERANCE, "By default the longest line."),
 )
 READING_SETTINGS = (*WEATHER_SETTINGS, *WEIGHT_SETTINGS, *SENSOR_SETTINGS, *GEOMETRY_SETTINGS, *BEFOREHAND_SETTINGS)
+_ASSUMED_SCALE_SD_PPM = 1.0
+REFERENCE_SCALE = amount(
+    "applied_scale_sd_ppm",
+    "Uncertainty of the reference's scale (ppm)",
+    None,
+    1000,
+    UNCERTAINTY,
+    f"Standard uncertainty, from its certificate. {_ASSUMED_SCALE_SD_PPM:g} ppm is assumed if none is given.",
+)
+
+
+def reference_scale_sd_ppm(settings: Settings, warnings: list[str]) -> float:
+    if settings[REFERENCE_SCALE.key] is not None:
+        return settings[REFERENCE_SCALE.key]
+    warnings.append(
+        f"The uncertainty of the reference instrument's scale was not given: {_ASSUMED_SCALE_SD_PPM:g} ppm was "
+        "assumed. Take it from the instrument's certificate."
+    )
+    return _ASSUMED_SCALE_SD_PPM

@@ -13,15 +13,13 @@ from fieldwork.readers.observations import PRESSURE, TEMPERATURE
 from ..declaration import Inputs, Parameter
 from ..formatting import listing
 from ..settings import Settings
-from .atmosphere import sensitivities_ppm
 from .layout import gross_misfit_m, order_marks
 from .lines import Lines, collect_lines, distance_of
 from .reduction import Reduction, reduce_lines
-from .settings import CONSTANT, SCALE
+from .terms import correction_terms
+from .weather import sensor_errors_ppm
 from .weights import line_budget_m
 
-# A humidity that nobody recorded is anywhere from 10 to 100 %.
-_UNRECORDED_HUMIDITY_SD_PERCENT = 26.0
 _STRAY_READING_SIGMAS = 6
 
 
@@ -60,16 +58,7 @@ class Survey:
 
     def shared_errors_m(self) -> dict[str, Array]:
         """What one deviation of each weather sensor's error does to every line."""
-        settings, lines = self.settings, self.lines
-        per_c, per_hpa, per_percent = sensitivities_ppm(lines.weather, settings["wavelength_um"])
-        humidity_sd = settings["hygrometer_sd_percent"]
-        if settings["atmosphere"] == "raw" and not lines.has_humidity:
-            humidity_sd = _UNRECORDED_HUMIDITY_SD_PERCENT
-        effects_ppm = {
-            "Thermometer": per_c * settings["thermometer_sd_c"],
-            "Barometer": per_hpa * settings["barometer_sd_hpa"],
-            "Hygrometer": per_percent * humidity_sd,
-        }
+        effects_ppm = sensor_errors_ppm(self.lines.weather, self.lines.has_humidity, self.settings)
         return {name: ppm * self.length_m * 1e-6 for name, ppm in effects_ppm.items()}
 
     def describe(self, group: str = "") -> list[dict[str, Any]]:
@@ -86,20 +75,6 @@ class Survey:
             }
             for i, (start, end) in enumerate(self.lines.ends)
         ]
-
-
-def correction_terms(parameters: Sequence[Parameter], length_m: np.ndarray, phases: np.ndarray | None) -> np.ndarray:
-    """What one unit of each parameter (the last axis) adds to distances of these lengths and phases."""
-    columns = []
-    for parameter in parameters:
-        if parameter in (CONSTANT, SCALE):
-            columns.append(length_m if parameter == SCALE else np.ones_like(length_m))
-        elif phases is None:
-            raise InputError("Cyclic terms need the instrument's unit length.", setting="unit_length_m")
-        else:
-            _, wave, order = parameter.name.split("_")
-            columns.append({"sin": np.sin, "cos": np.cos}[wave](int(order) * phases))
-    return np.moveaxis(np.array(columns).reshape(len(parameters), *length_m.shape), 0, -1)
 
 
 def prepare_survey(inputs: Inputs, warnings: list[str], *, surveys_field: bool = False) -> Survey:

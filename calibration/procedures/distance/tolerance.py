@@ -15,7 +15,7 @@ from ..formatting import number, with_uncertainty
 from ..result import Result, series
 from ..settings import Settings
 from .settings import CONSTANT, SCALE
-from .survey import correction_terms
+from .terms import correction_terms
 
 _DISTANCES, _PHASES = 41, 72
 

@@ -37,6 +37,8 @@ class Problem:
     `movable` has the known marks that may have moved. `variance_parts` asks for variance components.
     `limits` is the specification that an undetected blunder's effect on a parameter should stay within.
     `simulator` draws the parameters through the non-linear model.
+    `other_units` gives the measured rows that are not in `unit` their own unit and factor.
+    One that `allows_for_chance` is not unsound for the suspects that so many observations must have by chance.
     """
 
     model: Model
@@ -54,6 +56,8 @@ class Problem:
     variance_parts: Mapping[str, Array] = field(default_factory=dict)
     limits: Mapping[str, float | None] = field(default_factory=dict)
     simulator: "Callable[[Fit, Budget], Draw] | None" = None
+    other_units: Sequence[tuple[NDArray[np.bool_], str, float]] = ()
+    allows_for_chance: bool = False
 
     @property
     def labels(self) -> list[str]:
@@ -161,8 +165,9 @@ class Fit:
         return Budget(tuple(self.sources(self.propagation(names), shared)))
 
 
-def fit_problem(problem: Problem, settings: Settings) -> Fit:
-    solution = adjust(problem.model)
+def fit_problem(problem: Problem, settings: Settings, solution: Solution | None = None) -> Fit:
+    """`solution` is that of the problem's model, if it is at hand."""
+    solution = solution or adjust(problem.model)
     if solution.dof < 1:
         raise InputError(
             f"The {len(problem.observations)} observations only just fix the unknowns, so nothing checks "

@@ -24,7 +24,6 @@ from .simulation import report_simulation
 from .variances import report_components
 
 _STRONG_CORRELATION = 0.95
-_IN_UNITS = ("residual", "sigma", "detectable_blunder", "detectable_blunder_t")
 
 
 def report_fit(fit: Fit, budget: Budget, result: Result, progress: Progress | None = None) -> None:
@@ -93,41 +92,51 @@ def _report_global_test(fit: Fit, result: Result) -> None:
 
 
 def report_residuals(fit: Fit, result: Result) -> None:
-    problem, solution, kept = fit.problem, fit.solution, fit.kept
-    scale = problem.factor * fit.stated_sigma
-    residuals = (problem.model.design @ solution.estimates - problem.model.observed) * problem.factor
-    sigmas = np.sqrt(problem.model.covariance.variances) * scale
-    sigmas[kept] = np.sqrt(solution.model.covariance.variances) * scale
+    problem, solution, kept, snooping = fit.problem, fit.solution, fit.kept, fit.snooping
+    count, beliefs = len(problem.observations), slice(len(kept) - len(problem.belief_labels), None)
+    units, factors = np.full(len(kept), problem.unit, object), np.full(len(kept), float(problem.factor))
+    units[beliefs], factors[beliefs] = "", 1.0  # these have units of their own
+    for rows, unit, factor in problem.other_units:
+        units[:count][rows], factors[:count][rows] = unit, factor
+    sigmas = np.sqrt(problem.model.covariance.variances)
+    sigmas[kept] = np.sqrt(solution.model.covariance.variances)
     redundancies, blunders, controlled = (np.zeros(len(kept)), np.full(len(kept), np.nan), np.ones(len(kept), bool))
     redundancies[kept], controlled[kept] = solution.redundancies, solution.controlled
-    blunders[kept] = detectable_blunders(solution, fit.settings["alpha0"], fit.settings["power"])
-    blunders[np.isfinite(blunders)] *= scale
     levels = (fit.settings["alpha0"], fit.settings["power"])
+    blunders[kept] = detectable_blunders(solution, *levels)
+    finite = np.isfinite(blunders)
+    blunders[finite] *= factors[finite] * fit.stated_sigma
     weaker = noncentrality(*levels, solution.dof - 1) / noncentrality(*levels) if solution.dof > 1 else math.nan
-    described = [*problem.observations, *({"label": label} for label in problem.labels[len(problem.observations) :])]
+    residuals = problem.model.design @ solution.estimates - problem.model.observed
+    figures = (residuals * factors, sigmas * factors * fit.stated_sigma, units, redundancies, blunders)
+    tests = (snooping.methods, snooping.statistics, snooping.criticals)
+    flags = (np.isin(np.arange(len(kept)), snooping.suspects), ~kept, ~controlled)
+    described = [
+        *problem.observations,
+        *({"label": label} for label in (*problem.prior_labels, *problem.belief_labels)),
+    ]
     entries = [
         {
             **about,
-            "residual": residuals[i],
-            "sigma": sigmas[i],
-            "unit": problem.unit,
-            "redundancy": redundancies[i],
-            "detectable_blunder": blunders[i],
-            "detectable_blunder_t": blunders[i] * weaker,
-            "test": str(fit.snooping.methods[i]),
-            "statistic": fit.snooping.statistics[i],
-            "critical": fit.snooping.criticals[i],
-            "outlier": i in fit.snooping.suspects,
-            "rejected": not kept[i],
-            "uncontrolled": not controlled[i],
+            "residual": residual,
+            "sigma": sigma,
+            "unit": unit,
+            "redundancy": redundancy,
+            "detectable_blunder": blunder,
+            "detectable_blunder_t": blunder * weaker,
+            "test": test,
+            "statistic": statistic,
+            "critical": critical,
+            "outlier": outlier,
+            "rejected": rejected,
+            "uncontrolled": idle,
         }
-        for i, about in enumerate(described)
+        for about, residual, sigma, unit, redundancy, blunder, test, statistic, critical, outlier, rejected, idle in zip(
+            described, *(column.tolist() for column in (*figures, *tests, *flags)), strict=True
+        )
     ]
-    count = len(problem.observations)
     result.residuals, result.prior_residuals = entries[:count], entries[count:]
-    for entry in entries[len(entries) - len(problem.belief_labels) :]:  # these have units of their own
-        entry.update({key: entry[key] / problem.factor for key in _IN_UNITS}, unit="")
-    if unchecked := [entry["label"] for entry in entries[:count] if entry["uncontrolled"]]:
+    if unchecked := [entries[i]["label"] for i in np.flatnonzero(~controlled[:count])]:
         result.warnings.append(f"Nothing checks {listing(unchecked)}: a blunder there would pass unseen.")
 
 
@@ -161,7 +170,8 @@ def _report_shifts(fit: Fit, result: Result) -> None:
 
 def _report_suspects(fit: Fit, result: Result) -> None:
     labels, snooping = fit.problem.labels, fit.snooping
-    for index in snooping.suspects:
+    by_chance = _report_chance_suspects(fit, result) if fit.problem.allows_for_chance else []
+    for index in (index for index in snooping.suspects if index not in by_chance):
         size = abs(snooping.statistics[index])
         finding = (
             f"{labels[index][0].upper()}{labels[index][1:]} is suspect: |{snooping.methods[index]}| is "
@@ -176,6 +186,23 @@ def _report_suspects(fit: Fit, result: Result) -> None:
             result.problems.append(f"{finding} Check its booking, then exclude it or measure it again.")
         else:
             result.problems.append(f"{finding} Check that value before blaming the instrument.")
+
+
+def _report_chance_suspects(fit: Fit, result: Result) -> list[int]:
+    """Those within the limit for the largest of all the statistics (Bonferroni's), in one sentence."""
+    snooping, tested = fit.snooping, int(fit.solution.controlled.sum())
+    level, expected = fit.settings["alpha"] / tested, fit.settings["alpha0"] * tested
+    limits = {"w": coverage_factor(math.inf, level), "t": coverage_factor(max(fit.solution.dof - 1, 1), level)}
+    mild = [i for i in snooping.suspects if abs(snooping.statistics[i]) <= limits[snooping.methods[i]]]
+    if mild:
+        labels, fate = fit.problem.labels, "flagged" if fit.kept[mild].all() else "left out"
+        finding = (
+            f"Mildly suspect, and {fate}: {listing((labels[i] for i in mild), 4)}. Among {tested:,} observations, "
+            f"chance alone gives about {number(expected, digits=2)} such."
+        )
+        too_many = len(mild) > expected + 4 * math.sqrt(expected) + 1
+        (result.problems if too_many else result.warnings).append(finding + " These are too many." * too_many)
+    return mild
 
 
 def _report_significance(fit: Fit, result: Result) -> None:

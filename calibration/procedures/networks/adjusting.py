@@ -1,6 +1,6 @@
 """Iterate a network to its solution, with gross errors set aside, and hand it to the tests."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,8 +26,8 @@ _MOST_ITERATIONS = 40
 # Over a step that changes no sight by more than this share, the model is linear to a millionth of the step.
 _LINEAR_SHARE = 1e-6
 _LINEAR_HEIGHT_M = 0.01
-# Among observations of metres' deviation, a misclosure of a metre is no gross error.
-_GROSS_SIGMAS = 10
+# Within this share of its sight, or this many deviations, a misclosure is left to the test for blunders.
+_GROSS_SHARE, _GROSS_SIGMAS = 0.01, 10
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,9 @@ class _Iteration:
         try:
             return adjust(self.first.model)
         except NotEstimableError as error:
-            refuse_undetermined(self.survey, self._completed(self._bare, self.motions[:, :0]).model, self.motions, error)
+            refuse_undetermined(
+                self.survey, self._completed(self._bare, self.motions[:, :0]).model, self.motions, error
+            )
 
     def solve(self, start: Array, restrict: Callable[[Model], Model] = lambda model: model) -> Solution:
         """Afterwards `problem` is linearised where the solution is."""
@@ -73,15 +75,13 @@ class _Iteration:
             raise self._not_converged() from None
         return replace(solution, model=models[0])
 
-    def misclosures_m(self, unknowns: Array) -> Array:
-        return np.abs(self.survey.misclosures(unknowns, self.survey.geometry(unknowns))) * self.levers_m()
+    def misclosures(self, unknowns: Array) -> Array:
+        return np.abs(self.survey.misclosures(unknowns, self.survey.geometry(unknowns)))
 
-    def levers_m(self) -> Array:
-        """What turns each observation's error into metres at its target."""
-        survey, observations = self.survey, self.survey.observations
-        sights_m = survey.approximate_m[observations.end] - survey.approximate_m[observations.start]
-        sights_m[:, 2] *= observations.are(kinds.ZENITH)
-        return np.where(observations.are(*kinds.ANGULAR), np.linalg.norm(sights_m, axis=1), 1.0)
+    def describe(self, which: Sequence[int], misclosures: Array) -> list[str]:
+        described, angular = self.survey.descriptions(), self.survey.observations.are(*kinds.ANGULAR)
+        sizes = np.where(angular, np.degrees(misclosures), misclosures)
+        return [f"{described[i]['label']} ({number(sizes[i], digits=3)}{'°' if angular[i] else ' m'})" for i in which]
 
     def _at(self, unknowns: Array) -> Problem:
         if not unknowns.any():
@@ -96,9 +96,14 @@ class _Iteration:
 
     def _is_linear(self, step: Array) -> bool:
         survey = self.survey
-        sights, moves_m = survey.observations.select(survey.observations.kind <= kinds.HORIZONTAL), survey.offsets_m(step)
+        sights, moves_m = (
+            survey.observations.select(survey.observations.kind <= kinds.HORIZONTAL),
+            survey.offsets_m(step),
+        )
         for ends in (sights.end, np.where(sights.back == NONE, sights.end, sights.back)):
-            change_m, length_m = (np.abs(of[ends] - of[sights.start]).max(axis=1, initial=0) for of in (moves_m, survey.approximate_m))
+            change_m, length_m = (
+                np.abs(of[ends] - of[sights.start]).max(axis=1, initial=0) for of in (moves_m, survey.approximate_m)
+            )
             if (change_m > _LINEAR_SHARE * length_m).any():
                 return False
         # An orientation that was far off may have had its misclosures wrapped the wrong way round.
@@ -106,9 +111,10 @@ class _Iteration:
         return bool(settled and (not len(sights) or np.abs(moves_m[:, 2]).max() < _LINEAR_HEIGHT_M))
 
     def _not_converged(self) -> InputError:
-        described = self.survey.descriptions()
-        sizes_m = self.misclosures_m(self.start)[: len(described)]
-        worst = (f"{described[i]['label']} ({number(sizes_m[i], digits=2)} m)" for i in np.argsort(-sizes_m)[:3])
+        misclosures, measured = self.misclosures(self.start), self.survey.observations.row != NONE
+        worst = self.describe(
+            np.argsort(-(misclosures / _gross_limits(self.survey))[measured])[:3].tolist(), misclosures
+        )
         return InputError(
             "The adjustment does not settle. Look for a wrong name, unit or approximate coordinate; those "
             f"disagree most with {listing(worst)}."
@@ -125,33 +131,44 @@ def adjust_survey(survey: Survey) -> Adjusted:
     iteration, gross = _Iteration(survey), list[str]()
     if (doubtful := _doubtful(iteration)).any():
         # Poor approximations make good observations look gross, so each is judged again by the adjusted rest.
-        sizes_m = iteration.misclosures_m(_Iteration(survey.without(doubtful)).solve(iteration.start).estimates)
-        if (left_out := doubtful & (sizes_m > survey.settings["gross_limit_m"])).any():
-            described = survey.descriptions()
-            gross = [f"{described[i]['label']} ({number(sizes_m[i], digits=3)} m)" for i in np.flatnonzero(left_out)]
+        misclosures = iteration.misclosures(_Iteration(survey.without(doubtful)).solve(iteration.start).estimates)
+        if (left_out := doubtful & (misclosures > _gross_limits(survey))).any():
+            gross = iteration.describe(np.flatnonzero(left_out).tolist(), misclosures)
             iteration = _Iteration(survey.without(left_out))
     solution = iteration.solve(iteration.start)
     fit = fit_problem(_described(iteration.survey, iteration.problem, solution), survey.settings, solution)
     if fit.solution is not solution:  # fewer observations, or other weights, move the points
         kept, covariance = fit.kept, fit.solution.model.covariance
-        solution = iteration.solve(fit.solution.estimates, lambda model: replace(model.select(kept), covariance=covariance))
+        solution = iteration.solve(
+            fit.solution.estimates, lambda model: replace(model.select(kept), covariance=covariance)
+        )
         model = replace(iteration.problem.model, covariance=fit.problem.model.covariance)
         fit = replace(fit, problem=replace(fit.problem, model=model), solution=solution)
     return Adjusted(iteration.survey, fit, iteration.motions.shape[1], gross)
 
 
+def _gross_limits(survey: Survey) -> Array:
+    """The misclosures, in metres or radians, beyond which an observation would wreck the adjustment."""
+    observations = survey.observations
+    sights_m = np.linalg.norm(survey.approximate_m[observations.end] - survey.approximate_m[observations.start], axis=1)
+    limits_m = np.maximum(
+        survey.settings["gross_limit_m"], _GROSS_SHARE * sights_m * (observations.kind <= kinds.HORIZONTAL)
+    )
+    limits = limits_m / np.where(observations.are(*kinds.ANGULAR), sights_m, 1)
+    return np.maximum(limits, _GROSS_SIGMAS * np.sqrt(survey.covariance.variances))
+
+
 def _doubtful(iteration: _Iteration) -> Mask:
     """Observations that seem grossly wrong in the first, linear step, which cannot diverge."""
-    observations, limit_m = iteration.survey.observations, iteration.survey.settings["gross_limit_m"]
-    doubtful, levers_m = np.zeros(len(observations), bool), iteration.levers_m()
-    if (np.abs(iteration.first.model.observed[: len(levers_m)]) * levers_m).max() <= limit_m:
+    limits, measured = _gross_limits(iteration.survey), iteration.survey.observations.row != NONE
+    doubtful = np.zeros(len(limits), bool)
+    if (np.abs(iteration.first.model.observed[: len(limits)]) <= limits).all():
         return doubtful
     first = iteration.first_step()
     found = snoop(first, method="w", alpha0=1e-9)
     for index in found.suspects:
-        w = abs(found.statistics[index])
-        if index < len(observations) and observations.row[index] != NONE and w > _GROSS_SIGMAS and not found.twins[index]:
-            doubtful[index] = w / np.sqrt(first.test_cofactors[index]) * levers_m[index] > limit_m
+        if index < measured.sum() and not found.twins[index]:
+            doubtful[index] = abs(found.statistics[index]) / np.sqrt(first.test_cofactors[index]) > limits[index]
     return doubtful
 
 
@@ -161,7 +178,9 @@ def _refuse_unfounded_scale(survey: Survey) -> None:
     scaled = np.zeros(len(observations), bool)
     for term in survey.terms:
         scaled |= term.applies_to(observations, survey.instruments) & (term.key == "scale")
-    known = points.fixed[:, 0].sum() + len(np.unique(observations.end[observations.are(kinds.EAST)])) if scaled.any() else 2
+    known = (
+        points.fixed[:, 0].sum() + len(np.unique(observations.end[observations.are(kinds.EAST)])) if scaled.any() else 2
+    )
     others = observations.are(*kinds.DISTANCES, kinds.VECTOR_EAST) & ~scaled
     if known < 2 and not others.any() and SCALE.name not in f"{settings['constraints']} {settings['priors']}":
         raise InputError(
@@ -192,5 +211,7 @@ def _variance_parts(survey: Survey, solution: Solution) -> dict[str, Array]:
     variances, redundancies = survey.covariance.variances, solution.redundancies[: len(survey.observations)]
     parts = {name: variances * rows for name, rows in survey.families().items() if redundancies[rows].sum() > 0.999}
     if not parts:
-        raise InputError("No kind of observation is redundant enough for a variance of its own.", setting="kind_variances")
+        raise InputError(
+            "No kind of observation is redundant enough for a variance of its own.", setting="kind_variances"
+        )
     return parts

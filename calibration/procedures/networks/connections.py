@@ -19,7 +19,9 @@ def refuse_islands(points: Points, observations: Observations) -> None:
             continue
         angles = lines.back != NONE
         pairs = np.append(lines.start, lines.start[angles]), np.append(lines.end, lines.back[angles])
-        _, islands = connected_components(sparse.csr_array((np.ones(len(pairs[0])), pairs), (count, count)), directed=False)
+        _, islands = connected_components(
+            sparse.csr_array((np.ones(len(pairs[0])), pairs), (count, count)), directed=False
+        )
         known = points.fixed[:, axis] | points.weighted[:, axis]
         known[lines.end[lines.are(*COORDINATES)]] = True
         used = points.used[:, axis]

@@ -29,7 +29,7 @@ def free_motions(survey: Survey, model: Model, unknowns: Array) -> Array:
     (east, north, up), zero = about_m.T / size_m, np.zeros(len(about_m))
     shifts = [(zero + 1, zero, zero), (zero, zero + 1, zero), (zero, zero, zero + 1)]
     turns = [(north, -east, zero), (up, zero, -east), (zero, up, -north)]
-    motions = np.array([*turns, *shifts, (east, north, zero), (zero, zero, up)]).T.transpose(1, 0, 2)
+    motions = np.array([*turns, *shifts, (east, north, zero), (zero, zero, up)]).T
     of_unknowns = np.zeros((len(model.names), motions.shape[2]))
     of_unknowns[survey.columns[points.unknown]] = motions[points.unknown]
     of_unknowns[survey.first_orientation :, 0] = 1 / size_m
@@ -48,7 +48,9 @@ def with_datum(survey: Survey, model: Model, motions: Array) -> Model:
     """Inner constraints: of all the ways that the network could lie, its datum points move least."""
     rows = _constraints(survey, motions, survey.points.datum)
     if rows is None:
-        moving = (np.append(np.abs(motions).max(axis=1), 0)[survey.columns] > _TOLERANCE * np.abs(motions).max()).any(axis=1)
+        moving = (np.append(np.abs(motions).max(axis=1), 0)[survey.columns] > _TOLERANCE * np.abs(motions).max()).any(
+            axis=1
+        )
         raise InputError(
             f"The datum does not determine {survey.points.listed(moving)}: together they can still shift, turn or "
             f"change scale in {motions.shape[1]} way(s). Fix more points, name more datum points, or choose a free datum.",

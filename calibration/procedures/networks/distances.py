@@ -5,12 +5,15 @@ import numpy as np
 from calibration.adjustment.covariance import Array
 from fieldwork.readers.errors import InputError
 
-from ..distance.atmosphere import correction_model, recorded_weather, sensor_errors_ppm
+from ..distance.atmosphere import correction_model
+from ..distance.weather import recorded_weather, sensor_errors_ppm
 from ..settings import Settings
 from . import kinds
 from .observations import Observations
 from .readings import Readings
 from .terms import Instruments
+
+_WEATHER_KEYS = {"temperature_c", "pressure_hpa", "humidity_percent"}
 
 
 def distance_corrections(
@@ -30,12 +33,11 @@ def distance_corrections(
     weather, _, has_humidity = recorded_weather(booked, settings, [] if readings.axes else warnings)
     ppm = correction_model(settings)(weather) if settings["atmosphere"] == "raw" else 0.0
     added_m = np.zeros(len(observations))
-    added_m[measured] = own * (settings["applied_constant_mm"] / 1e3 + (ppm + settings["applied_scale_ppm"]) * 1e-6 * lengths_m)
+    added_m[measured] = own * (
+        settings["applied_constant_mm"] / 1e3 + (ppm + settings["applied_scale_ppm"]) * 1e-6 * lengths_m
+    )
     shared_m = {}
     for name, error_ppm in sensor_errors_ppm(weather, has_humidity, settings).items():
         shared_m[name] = np.zeros(len(observations))
         shared_m[name][measured] = error_ppm * 1e-6 * lengths_m
     return added_m, shared_m
-
-
-_WEATHER_KEYS = {"temperature_c", "pressure_hpa", "humidity_percent"}

@@ -39,7 +39,9 @@ class Geometry:
     back_zenith_rad: Array
 
 
-def geometry_of(observations: Observations, approximate_m: Array, offsets_m: Array, has_height: Any, earth: Earth) -> Geometry:
+def geometry_of(
+    observations: Observations, approximate_m: Array, offsets_m: Array, has_height: Any, earth: Earth
+) -> Geometry:
     """Coordinates come in two parts, so that a line's small change keeps its digits beside a national grid's."""
     start, end = observations.start, observations.end
 
@@ -68,7 +70,9 @@ def geometry_of(observations: Observations, approximate_m: Array, offsets_m: Arr
     i = observations.are(kinds.ZENITH)
     face, steepening = np.where(observations.in_second_face[i], -1, 1), up[i] * stretch[i] / plan_m[i]
     computed[i] = face * (zenith_rad[i] + (1 - earth.refraction) * plan_m[i] / (2 * earth.radius_m))
-    gradients[i] = (face * np.array([east[i] * steepening, north[i] * steepening, -level_m[i]]) / (level_m[i] ** 2 + up[i] ** 2)).T
+    gradients[i] = (
+        face * np.array([east[i] * steepening, north[i] * steepening, -level_m[i]]) / (level_m[i] ** 2 + up[i] ** 2)
+    ).T
 
     i = observations.are(*kinds.DISTANCES)
     along = np.array([east[i] * stretch[i], north[i] * stretch[i], up[i] * (observations.kind[i] == kinds.SLOPE)])
@@ -96,7 +100,11 @@ def derivatives(observations: Observations, geometry: Geometry, columns: Indices
     involved, parts = AXES_USED[observations.kind], []
     for points, gradients, applies in (
         (observations.end, geometry.gradients, involved),
-        (observations.start, -geometry.gradients - geometry.back_gradients, involved & (observations.kind < kinds.EAST)[:, None]),
+        (
+            observations.start,
+            -geometry.gradients - geometry.back_gradients,
+            involved & (observations.kind < kinds.EAST)[:, None],
+        ),
         (observations.back, geometry.back_gradients, involved & (observations.back != NONE)[:, None]),
     ):
         if applies.any():

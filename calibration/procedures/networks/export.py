@@ -94,15 +94,25 @@ class _Writer:
         blocks = self._survey.covariance.block_numbers
         is_correlated = np.bincount(blocks)[blocks] > 1
         runs = np.where(is_correlated & (sections < 2), np.arange(count) + count, np.cumsum(fresh) - 1)
-        ties = [(np.arange(count), count + runs), (np.arange(count), 3 * count + blocks), (directions, 4 * count + observations.circle[directions])]
+        ties = [
+            (np.arange(count), count + runs),
+            (np.arange(count), 3 * count + blocks),
+            (directions, 4 * count + observations.circle[directions]),
+        ]
         ends = tuple(np.concatenate(column) for column in zip(*ties, strict=True))
-        labels = connected_components(sparse.csr_array((np.ones(len(ends[0])), ends), (5 * count,) * 2), directed=False)[1][:count]
+        labels = connected_components(
+            sparse.csr_array((np.ones(len(ends[0])), ends), (5 * count,) * 2), directed=False
+        )[1][:count]
         order = np.argsort(labels, kind="stable")
         clusters = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
         for members in clusters:
             if np.ptp(sections[members]) or len(set(observations.circle[members].tolist()) - {NONE}) > 1:
                 row = self._survey.readings.rows[observations.row[members[0]]]
-                raise InputError.at(row, "Correlations", "gama-local cannot correlate these kinds, or two sets of directions. Remove that correlation.")
+                raise InputError.at(
+                    row,
+                    "Correlations",
+                    "gama-local cannot correlate these kinds, or two sets of directions. Remove that correlation.",
+                )
         return clusters
 
     def _sights(self, members: Indices) -> Iterator[str]:
@@ -134,7 +144,9 @@ class _Writer:
         for start, end, found in triples:
             if (len(found) < 3) if is_vector else ((0 in found) != (1 in found)):
                 row = survey.readings.rows[observations.row[min(found.values())]]
-                raise InputError.at(row, "", "gama-local takes only whole vectors and positions. Give or exclude every component.")
+                raise InputError.at(
+                    row, "", "gama-local takes only whole vectors and positions. Give or exclude every component."
+                )
             chosen = {letter: found[axis] for letter, (axis, _) in zip("xyz", self._axes, strict=True) if axis in found}
             figures = " ".join(f'{"d" * is_vector}{letter}="{self._values[i]:z.7f}"' for letter, i in chosen.items())
             order += chosen.values()

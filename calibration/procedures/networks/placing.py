@@ -97,21 +97,29 @@ class _Figure:
         return True
 
     def _newly_oriented(self) -> list[int]:
-        groups = {g for p in self.places for g in self._sights.groups_at[p] if g not in self._turns} if self._sights.bearings else ()
+        groups = (
+            {g for p in self.places for g in self._sights.groups_at[p] if g not in self._turns}
+            if self._sights.bearings
+            else ()
+        )
         return [p for group in sorted(groups) if self._turn(group) for line in self._sights.groups[group] for p in line]
 
     def _turn(self, group: int) -> complex | None:
         """From the group's longest line between placed points."""
         if group not in self._turns:
             places = self.places
-            lines = [(a, b) for a, b in self._sights.groups[group] if a in places and b in places and places[a] != places[b]]
+            lines = [
+                (a, b) for a, b in self._sights.groups[group] if a in places and b in places and places[a] != places[b]
+            ]
             if not lines:
                 return None
             a, b = max(lines, key=lambda line: abs(places[line[1]] - places[line[0]]))
             self._turns[group] = cmath.rect(1, cmath.phase(places[b] - places[a])) / self._sights.bearings[a, b][1]
         return self._turns[group]
 
-    def _loci(self, point: int) -> tuple[list[tuple[complex, complex]], list[tuple[complex, float]], list[list[tuple[complex, complex]]]]:
+    def _loci(
+        self, point: int
+    ) -> tuple[list[tuple[complex, complex]], list[tuple[complex, float]], list[list[tuple[complex, complex]]]]:
         """Rays to the point, circles through it, and fans of rays whose common orientation is not known."""
         rays, circles, fans = [], [], dict[int, list[tuple[complex, complex]]]()
         for other in self._sights.neighbours[point]:
@@ -150,7 +158,9 @@ class _Figure:
         origins = [origin for origin, _ in (*rays, *circles, *(ray for fan in fans for ray in fan))]
         size_m = max((abs(origin - origins[0]) for origin in origins), default=0)
         places = self._candidates(point, rays, circles, fans)
-        scored = [(_misfit(p, rays, circles, fans), p) for p in places if min(abs(p - o) for o in origins) > 1e-5 * size_m]
+        scored = [
+            (_misfit(p, rays, circles, fans), p) for p in places if min(abs(p - o) for o in origins) > 1e-5 * size_m
+        ]
         if not scored:
             return None
         least, best = min(scored, key=lambda entry: entry[0])

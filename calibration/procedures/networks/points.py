@@ -59,7 +59,9 @@ def collect_points(
     certified = ~np.isnan(certified_m)
     given_m, fixed = np.where(certified, certified_m, given_m), (fixed | certified) & used
     if (blank := (fixed & np.isnan(given_m)).any(axis=1)).any():
-        raise InputError(f"{listing(quote(names[i]) for i in np.flatnonzero(blank))}: fixed, but with no coordinates. Give them.")
+        raise InputError(
+            f"{listing(quote(names[i]) for i in np.flatnonzero(blank))}: fixed, but with no coordinates. Give them."
+        )
     chosen, weighted = inputs.settings["datum"], np.zeros(shape, bool)
     if chosen == "free":
         fixed, datum = np.zeros(shape, bool), datum | fixed
@@ -120,7 +122,9 @@ def _check_unobserved(readings: Readings, names: list[str], ends: Indices, idle:
     if not idle.any():
         return
     never = idle & ~np.isin(np.arange(len(names)), ends[:, ~readings.used])
-    unobserved = listing((quote(names[i]) for i in np.flatnonzero(never if readings.axes and never.any() else idle)), 20)
+    unobserved = listing(
+        (quote(names[i]) for i in np.flatnonzero(never if readings.axes and never.any() else idle)), 20
+    )
     if readings.axes and never.any():
         raise InputError(
             f"No observation connects {unobserved} to the network, so it cannot be adjusted. Measure it, or remove it."

@@ -53,7 +53,9 @@ def report_marks(adjusted: Adjusted, found: Coordinates, result: Result) -> None
         k, uncertainties_m = coverage_factors(distinct.astype(float))[which], found.uncertainties_m[used, axis]
         figures = (sign * found.values_m[used, axis] + 0, found.deviations_m[used, axis], uncertainties_m)
         more = (np.minimum(found.dof[used, axis], MOST_DOF), k, k * uncertainties_m)
-        for point, value, std, u, dof, factor, expanded in zip(*(a.tolist() for a in (used, *figures, *more)), strict=True):
+        for point, value, std, u, dof, factor, expanded in zip(
+            *(a.tolist() for a in (used, *figures, *more)), strict=True
+        ):
             marks[points.names[point]][name] = {
                 "value": value,
                 "std": std,
@@ -78,14 +80,31 @@ def report_plan(adjusted: Adjusted, found: Coordinates, result: Result) -> None:
     free_names, held_names = ([points.names[i] for i in np.flatnonzero(which)] for which in (free, placed & ~free))
     result.add_table(
         "Standard error ellipses",
-        [("Point", None), ("Semi-major axis (mm)", 2), ("Semi-minor axis (mm)", 2), ("Azimuth of the major axis (°)", 0)],
-        zip(free_names, (major_m * 1e3).tolist(), (minor_m * 1e3).tolist(), np.degrees(azimuths_rad).tolist(), strict=True),
+        [
+            ("Point", None),
+            ("Semi-major axis (mm)", 2),
+            ("Semi-minor axis (mm)", 2),
+            ("Azimuth of the major axis (°)", 0),
+        ],
+        zip(
+            free_names,
+            (major_m * 1e3).tolist(),
+            (minor_m * 1e3).tolist(),
+            np.degrees(azimuths_rad).tolist(),
+            strict=True,
+        ),
         "From the fit alone, and relative to the datum. Azimuths run clockwise from north.",
     )
 
     def lines(chosen: np.ndarray) -> Array:
         angles = chosen & (observations.back != NONE)
-        ends = np.sort([np.append(observations.start[chosen], observations.start[angles]), np.append(observations.end[chosen], observations.back[angles])], axis=0)
+        ends = np.sort(
+            [
+                np.append(observations.start[chosen], observations.start[angles]),
+                np.append(observations.end[chosen], observations.back[angles]),
+            ],
+            axis=0,
+        )
         pairs = np.unique((ends[0] * len(placed) + ends[1])[placed[ends].all(axis=0)])
         return plan_m[np.column_stack(np.divmod(pairs, len(placed)))]
 
@@ -98,7 +117,14 @@ def report_plan(adjusted: Adjusted, found: Coordinates, result: Result) -> None:
         "North (m)",
         series("segments", "Observed", *sights_m.reshape(-1, 2).T.round(3)),
         series("suspect_segments", "Suspect", *suspects_m.reshape(-1, 2).T.round(3)),
-        series("ellipses", "Error ellipse", *plan_m[free].T, major=major_m * magnification, minor=minor_m * magnification, azimuth=azimuths_rad),
+        series(
+            "ellipses",
+            "Error ellipse",
+            *plan_m[free].T,
+            major=major_m * magnification,
+            minor=minor_m * magnification,
+            azimuth=azimuths_rad,
+        ),
         series("marks", "Adjusted", *plan_m[free].T, labels=free_names),
         series("fixed_marks", "Fixed", *plan_m[placed & ~free].T, labels=held_names),
         note=f"Standard error ellipses are drawn {magnification:,.10g} times their size.",
@@ -123,11 +149,19 @@ def report_kinds(adjusted: Adjusted, result: Result) -> None:
     for name, members in survey.families().items():
         if not len(own := np.flatnonzero(members[kept])):
             continue
-        unit, factor = (ARCSEC.name, ARCSEC.factor) if survey.observations.kind[members.argmax()] in kinds.ANGULAR else ("mm", 1e3)
+        unit, factor = (
+            (ARCSEC.name, ARCSEC.factor) if survey.observations.kind[members.argmax()] in kinds.ANGULAR else ("mm", 1e3)
+        )
         share, typical = solution.redundancies[own].sum(), factor * np.sqrt(np.mean(solution.residuals[own] ** 2))
         ratio = np.sqrt(max(squares[own].sum(), 0) / share) if share > 0.01 else None
         rows.append([name[0].upper() + name[1:], len(own), share, f"{number(typical, digits=2)} {unit}", ratio])
-    headings = [("Kind", None), ("Observations", 0), ("Redundancy", 1), ("Residuals, rms", None), ("Observed over stated precision", 2)]
+    headings = [
+        ("Kind", None),
+        ("Observations", 0),
+        ("Redundancy", 1),
+        ("Residuals, rms", None),
+        ("Observed over stated precision", 2),
+    ]
     result.add_table("Kinds of observation", headings, rows, finding=True)
 
 

@@ -110,7 +110,8 @@ SETTINGS = (
         "gross_limit_m",
         "Gross error from (m)",
         1e9,
-        f"An observation this far off is set aside. By default the file's tol-abs, else {USUAL_GROSS_LIMIT_M:g} m.",
+        f"An observation this far off, and 1 % of its sight, is set aside. "
+        f"By default the file's tol-abs, else {USUAL_GROSS_LIMIT_M:g} m.",
         section=TEST_SECTION,
     ),
 )

@@ -32,7 +32,9 @@ class Sights:
 
     def seeds(self) -> list[Line]:
         """Lines to start a figure from, the most promising first."""
-        return sorted({**self.lengths_m, **self.bearings}, key=lambda s: (s not in self.lengths_m, s not in self.bearings))
+        return sorted(
+            {**self.lengths_m, **self.bearings}, key=lambda s: (s not in self.lengths_m, s not in self.bearings)
+        )
 
     def without_bearings(self) -> "Sights":
         return replace(self, bearings={})
@@ -41,7 +43,9 @@ class Sights:
 def collect_sights(observations: Observations, heights_m: Array) -> Sights:
     """`heights_m` reduce those slope distances that have no zenith angle, as far as they are known."""
     columns = (observations.kind, observations.start, observations.end, observations.back, observations.circle)
-    turned = np.exp(1j * observations.value) * np.where(observations.in_second_face & observations.are(kinds.DIRECTION), -1, 1)
+    turned = np.exp(1j * observations.value) * np.where(
+        observations.in_second_face & observations.are(kinds.DIRECTION), -1, 1
+    )
     sines, vectors = dict[Line, float](), defaultdict[Line, dict[int, float]](dict)
     lengths, slopes = defaultdict[Line, list[float]](list), []
     bundles: dict[object, _Bundle] = {"north": []}
@@ -95,7 +99,10 @@ def _group(bundles: list[_Bundle]) -> tuple[dict[Line, tuple[int, complex]], lis
             turn = cmath.rect(1, cmath.phase(min(turns, key=lambda one: sum(abs(one - other) for other in turns))))
             for (start, end), heading in bundle:
                 if (start, end) not in bearings:
-                    bearings[start, end], bearings[end, start] = (len(groups), heading * turn), (len(groups), -heading * turn)
+                    bearings[start, end], bearings[end, start] = (
+                        (len(groups), heading * turn),
+                        (len(groups), -heading * turn),
+                    )
                     lines.append((start, end))
                     waiting += (fresh := [i for i in sharing[min((start, end), (end, start))] if i not in seen])
                     seen.update(fresh)

@@ -68,9 +68,26 @@ class Survey:
     @cached_property
     def names(self) -> tuple[str, ...]:
         points, (which, axes) = self.points.names, np.nonzero(self.points.unknown)
-        coordinates = [f"{kinds.AXIS_NAMES[a]} of {points[p]}" for p, a in zip(which.tolist(), axes.tolist(), strict=True)]
+        coordinates = [
+            f"{kinds.AXIS_NAMES[a]} of {points[p]}" for p, a in zip(which.tolist(), axes.tolist(), strict=True)
+        ]
         circles = [f"orientation {number + 1}" for number in range(len(self._orientations_rad))]
         return (*(parameter.name for parameter in self.parameters), *coordinates, *circles)
+
+    def families(self) -> dict[str, Mask]:
+        """The measurements by kind and by instrument."""
+        observations, families = self.observations, dict[str, Mask]()
+        whose = np.where(observations.row == NONE, NONE, self.instruments.of_rows[observations.row])
+        for kind, instrument in zip(
+            *np.divmod(
+                np.unique((observations.kind * len(self.instruments.names) + whose)[whose != NONE]),
+                len(self.instruments.names),
+            ),
+            strict=True,
+        ):
+            name = kinds.KINDS[kind].family + self.instruments.suffix(instrument, " of {}")
+            families[name] = families.get(name, False) | ((observations.kind == kind) & (whose == instrument))
+        return families
 
     def without(self, left_out: Mask) -> "Survey":
         keep = ~left_out
@@ -88,16 +105,22 @@ class Survey:
         return np.append(unknowns, 0)[self.columns]
 
     def geometry(self, unknowns: Array) -> Geometry:
-        return geometry_of(self.observations, self.approximate_m, self.offsets_m(unknowns), self.points.used[:, 2], self.earth)
+        return geometry_of(
+            self.observations, self.approximate_m, self.offsets_m(unknowns), self.points.used[:, 2], self.earth
+        )
 
     def effects(self, terms: list[Term], geometry: Geometry, *, ideal: bool = False) -> Array:
-        each = [effects(term, self.observations, geometry, self.instruments, self.settings, ideal=ideal) for term in terms]
+        each = [
+            effects(term, self.observations, geometry, self.instruments, self.settings, ideal=ideal) for term in terms
+        ]
         return np.hstack([np.zeros((len(self.observations), 0)), *each])
 
     def misclosures(self, unknowns: Array, geometry: Geometry) -> Array:
         """The corrected reading less the computed one."""
         observations, count = self.observations, len(self.parameters)
-        misclosures = observations.value - geometry.computed + self.added + self.effects(self.terms, geometry) @ unknowns[:count]
+        misclosures = (
+            observations.value - geometry.computed + self.added + self.effects(self.terms, geometry) @ unknowns[:count]
+        )
         misclosures += np.append(self._orientations_rad + unknowns[self.first_orientation :], 0)[observations.circle]
         angular = observations.are(*kinds.ANGULAR)
         misclosures[angular] = wrapped(misclosures[angular])
@@ -128,7 +151,10 @@ class Survey:
         """Of the observations that come from rows."""
         rows, names, observations = self.readings.rows, self.points.names, self.observations
         measured, titles = observations.row != NONE, [kind.name for kind in kinds.KINDS]
-        lists = (column[measured].tolist() for column in (observations.row, observations.kind, observations.start, observations.end))
+        lists = (
+            column[measured].tolist()
+            for column in (observations.row, observations.kind, observations.start, observations.end)
+        )
         described = [
             {
                 "label": f"{titles[kind]} {names[start]}–{names[end]} in row {rows[row]['row']}",
@@ -154,7 +180,10 @@ class Survey:
         if not len(directions):
             return np.zeros(0)
         still = np.zeros_like(self.approximate_m)
-        said_rad = geometry_of(directions, self.approximate_m, still, self.points.used[:, 2], self.earth).computed - directions.value
+        said_rad = (
+            geometry_of(directions, self.approximate_m, still, self.points.used[:, 2], self.earth).computed
+            - directions.value
+        )
         counts, turned = np.bincount(directions.circle), np.exp(1j * said_rad)
         means_rad = np.arctan2(np.bincount(directions.circle, turned.imag), np.bincount(directions.circle, turned.real))
         apart_rad = wrapped(said_rad - means_rad[directions.circle])
@@ -172,15 +201,23 @@ def prepare_survey(inputs: Inputs, warnings: list[str]) -> Survey:
     sights_m = approximate_m[observations.end] - approximate_m[observations.start]
     _refuse_coincident(readings, points, observations, approximate_m)
     instruments = collect_instruments(readings, settings)
-    terms = chosen_terms(terms_on_offer(observations, instruments), instruments, settings) if settings["terms"] or settings["instrument_terms"] else []
+    terms = (
+        chosen_terms(terms_on_offer(observations, instruments), instruments, settings)
+        if settings["terms"] or settings["instrument_terms"]
+        else []
+    )
     added, shared = distance_corrections(readings, observations, instruments, settings, warnings)
     covariance = covariance_of(readings, observations, np.linalg.norm(sights_m, axis=1), settings)
-    if (count := int(points.weighted.sum())):
+    if count := int(points.weighted.sum()):
         observations = observations.with_coordinates(*np.nonzero(points.weighted), points.given_m[points.weighted])
         covariance = Covariance(*covariance.blocks, points.sd_m[points.weighted] ** 2)
         added, shared = np.pad(added, (0, count)), {name: np.pad(effect, (0, count)) for name, effect in shared.items()}
-    earth = _earth(inputs, settings, approximate_m[points.used[:, 2], 2], any(term.key == "refraction" for term in terms))
-    return Survey(readings, settings, points, observations, covariance, added, shared, approximate_m, earth, instruments, terms)
+    earth = _earth(
+        inputs, settings, approximate_m[points.used[:, 2], 2], any(term.key == "refraction" for term in terms)
+    )
+    return Survey(
+        readings, settings, points, observations, covariance, added, shared, approximate_m, earth, instruments, terms
+    )
 
 
 def _with_the_files_choices(settings: Settings, readings: Readings) -> Settings:
@@ -203,10 +240,17 @@ def _earth(inputs: Inputs, settings: Settings, heights_m: Array, refraction_is_t
 
 def _refuse_coincident(readings: Readings, points: Points, observations: Observations, approximate_m: Array) -> None:
     """A sight of no length has no direction."""
-    for ends, needs_length in ((observations.end, observations.kind <= kinds.HORIZONTAL), (observations.back, observations.back != NONE)):
+    for ends, needs_length in (
+        (observations.end, observations.kind <= kinds.HORIZONTAL),
+        (observations.back, observations.back != NONE),
+    ):
         east, north, up = (approximate_m[ends] - approximate_m[observations.start]).T
         lengths_m = np.hypot(np.hypot(east, north), (up + observations.rise_m) * observations.are(kinds.SLOPE))
         if (faulty := needs_length & (lengths_m < 1e-6)).any():
             index = int(faulty.argmax())
             pair = " and ".join(quote(points.names[i]) for i in (observations.start[index], ends[index]))
-            raise InputError.at(readings.rows[observations.row[index]], "", f"{pair} are in the same position. Correct their coordinates.")
+            raise InputError.at(
+                readings.rows[observations.row[index]],
+                "",
+                f"{pair} are in the same position. Correct their coordinates.",
+            )

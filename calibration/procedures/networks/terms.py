@@ -12,6 +12,7 @@ from fieldwork.readers.errors import InputError, quote
 from ..angles.terms import direction_terms
 from ..declaration import Parameter
 from ..distance.settings import SCALE
+from ..distance.terms import correction_terms
 from ..formatting import listing
 from ..settings import Settings
 from . import kinds
@@ -73,7 +74,13 @@ def terms_on_offer(observations: Observations, instruments: Instruments) -> list
         name, label = instruments.suffix(number, ":{}"), instruments.suffix(number, " of {}")
         for key, parameters in TERMS.items():
             named = tuple(
-                replace(p, name=p.name + name, label=_with(p.label, label), group=p.group and p.group + name, is_correction=False)
+                replace(
+                    p,
+                    name=p.name + name,
+                    label=_with(p.label, label),
+                    group=p.group and p.group + name,
+                    is_correction=False,
+                )
                 if name
                 else p
                 for p in parameters
@@ -103,7 +110,13 @@ def chosen_terms(offered: Sequence[Term], instruments: Instruments, settings: Se
 
 
 def effects(
-    term: Term, observations: Observations, geometry: Geometry, instruments: Instruments, settings: Settings, *, ideal: bool = False
+    term: Term,
+    observations: Observations,
+    geometry: Geometry,
+    instruments: Instruments,
+    settings: Settings,
+    *,
+    ideal: bool = False,
 ) -> Array:
     """What one unit of each of its parameters (columns) adds to every reading.
 
@@ -124,8 +137,6 @@ def effects(
     elif TERMS[term.key] == (SCALE,):
         found = (geometry.computed[rows] if ideal else values)[:, None]
     else:
-        from ..distance.survey import correction_terms
-
         # The meter's errors are along the sight, of which a horizontal distance has a share.
         share = np.where(observations.kind[rows] == kinds.SLOPE, 1, np.abs(np.sin(zenith_rad)))
         phases = 2 * np.pi * values / share / settings["unit_length_m"] if settings["unit_length_m"] else None

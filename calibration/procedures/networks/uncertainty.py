@@ -44,6 +44,8 @@ class Uncertainty:
 
     def of_parameters(self) -> Budget:
         fit, names = self._fit, self._fit.problem.parameter_names
+        if not names:
+            return Budget(())
         gain = np.zeros((len(fit.kept), len(names)))
         gain[fit.kept] = fit.solution.gain(names).T
         gain = gain[: len(self._survey.observations)]
@@ -82,7 +84,9 @@ class Uncertainty:
             yield _Cause("Scale of the instrument", (lengths_m * sd_ppm * 1e-6)[:, None])
         zeniths = observations.are(kinds.ZENITH)
         if zeniths.any() and settings["earth"] == "curved" and all(term.key != "refraction" for term in survey.terms):
-            bending_rad = zeniths * np.sign(np.pi - observations.value) * self._geometry.level_m / (2 * survey.earth.radius_m)
+            bending_rad = (
+                zeniths * np.sign(np.pi - observations.value) * self._geometry.level_m / (2 * survey.earth.radius_m)
+            )
             yield _Cause("Refraction", (bending_rad * settings["refraction_sd"])[:, None])
 
     def _of_the_field(self, field: FieldValues, warnings: list[str]) -> Iterator[_Cause]:
@@ -102,7 +106,12 @@ class Uncertainty:
             # They are scaled up with the rest of a poor fit, but a good fit does not improve them.
             yield _Cause("Known coordinates, weighted", self._priors() * max(1.0, self._fit.sigma), dof=dof)
         if field.scale_sd_ppm and known[:, 0].sum() > 1:
-            moves_m = (survey.approximate_m - survey.approximate_m[known[:, 0]].mean(axis=0)) * [1, 1, 0] * field.scale_sd_ppm * 1e-6
+            moves_m = (
+                (survey.approximate_m - survey.approximate_m[known[:, 0]].mean(axis=0))
+                * [1, 1, 0]
+                * field.scale_sd_ppm
+                * 1e-6
+            )
             effect = by_fixed @ moves_m[points.fixed]
             effect[survey.observations.row == NONE] = moves_m[points.weighted]
             self.scale_sd_ppm = max(self.scale_sd_ppm, field.scale_sd_ppm)
@@ -112,4 +121,6 @@ class Uncertainty:
         """One deviation of each weighted coordinate."""
         points, count = self._survey.points, len(self._survey.observations)
         deviations_m = points.sd_m[points.weighted]
-        return sparse.diags_array(deviations_m, offsets=len(deviations_m) - count, shape=(count, len(deviations_m))).tocsc()
+        return sparse.diags_array(
+            deviations_m, offsets=len(deviations_m) - count, shape=(count, len(deviations_m))
+        ).tocsc()

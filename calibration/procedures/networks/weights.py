@@ -18,7 +18,8 @@ from .readings import Indices, Readings
 def covariance_of(readings: Readings, observations: Observations, lengths_m: Array, settings: Settings) -> Covariance:
     """Of observations that all come from rows. `lengths_m` are those of their sights."""
     length_mm, angle, zenith = (
-        readings.numbers(column.key)[observations.row] for column in (columns.LENGTH_SD, columns.ANGLE_SD, columns.ZENITH_SD)
+        readings.numbers(column.key)[observations.row]
+        for column in (columns.LENGTH_SD, columns.ANGLE_SD, columns.ZENITH_SD)
     )
     angle = np.where(observations.are(kinds.ZENITH) & ~np.isnan(zenith), zenith, angle)
     deviations = np.where(observations.are(*kinds.ANGULAR), angle / ARCSEC.factor, length_mm / 1e3)

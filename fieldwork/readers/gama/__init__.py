@@ -4,7 +4,7 @@ from ..errors import InputError
 from ..options import ReadOptions
 from ..table import Table
 from ..text import decode_text
-from ..xml import declared_encoding, root_name
+from ..xml import root_name
 
 _HEAD_BYTES = 20_000
 
@@ -18,7 +18,7 @@ def read_gama(content: bytes, name: str, options: ReadOptions | None = None) -> 
     from .document import read_document
 
     try:
-        text, notes = decode_text(content, (options or ReadOptions()).encoding or declared_encoding(content))
+        text, notes = decode_text(content, (options or ReadOptions()).encoding)
         rows, more_notes = read_document(text, name)
     except InputError as error:
         raise error.in_file(name) from None

@@ -63,7 +63,9 @@ class Names(dict[str, str]):
     def __missing__(self, written: str) -> str:
         name = " ".join(written.split())
         if not 0 < len(name) <= limits.NAME_LENGTH:
-            raise InputError(f"A point's name is missing, or is longer than {limits.NAME_LENGTH} characters. Correct it.")
+            raise InputError(
+                f"A point's name is missing, or is longer than {limits.NAME_LENGTH} characters. Correct it."
+            )
         self[written] = name
         return name
 

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 from .. import limits
 from .. import network as columns
-from ..errors import InputError, quote
+from ..errors import InputError
 from ..table import Row
 from ..xml import line_of, parse_xml
 from .attributes import ARCSEC_PER_CC, Attributes, Names, angle, choice, number, numbers, refuse_unknown

@@ -22,7 +22,9 @@ class Roles:
     """A point may be declared several times; each adds to what is known of it."""
 
     def __init__(self, axes: Sequence[tuple[int, int]]) -> None:
-        self._keys = [(letter, columns.COORDINATES[axis].key, sign) for letter, (axis, sign) in zip("xyz", axes, strict=True)]
+        self._keys = [
+            (letter, columns.COORDINATES[axis].key, sign) for letter, (axis, sign) in zip("xyz", axes, strict=True)
+        ]
         self._coordinates: dict[str, Row] = {}
         self._position: dict[str, int] = {}
         self._height: dict[str, int] = {}
@@ -64,7 +66,10 @@ class Roles:
     def exclude_outsiders(self, observations: Sequence[Row]) -> list[str]:
         """A coordinate that is neither fixed nor adjusted is not in the network, and nor are its observations."""
         keys, outsiders = set[str]().union(*observations), dict[str, None]()
-        for what, roles, needs in (("position", self._position, _NEEDS_POSITION), ("height", self._height, _NEEDS_HEIGHT)):
+        for what, roles, needs in (
+            ("position", self._position, _NEEDS_POSITION),
+            ("height", self._height, _NEEDS_HEIGHT),
+        ):
             for key in filter(needs.fullmatch, sorted(keys)):
                 for end in sorted(keys & {"from_mark", "to_mark", columns.BACKSIGHT.key}):
                     for row in [row for row in observations if key in row and end in row and row[end] not in roles]:

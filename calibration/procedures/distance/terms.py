@@ -1,0 +1,24 @@
+"""What a distance meter's parameters add to its readings."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fieldwork.readers.errors import InputError
+
+from ..declaration import Parameter
+from .settings import CONSTANT, SCALE
+
+
+def correction_terms(parameters: Sequence[Parameter], length_m: np.ndarray, phases: np.ndarray | None) -> np.ndarray:
+    """What one unit of each parameter (the last axis) adds to distances of these lengths and phases."""
+    columns = []
+    for parameter in parameters:
+        if parameter in (CONSTANT, SCALE):
+            columns.append(length_m if parameter == SCALE else np.ones_like(length_m))
+        elif phases is None:
+            raise InputError("Cyclic terms need the instrument's unit length.", setting="unit_length_m")
+        else:
+            _, wave, order = parameter.name.split("_")
+            columns.append({"sin": np.sin, "cos": np.cos}[wave](int(order) * phases))
+    return np.moveaxis(np.array(columns).reshape(len(parameters), *length_m.shape), 0, -1)

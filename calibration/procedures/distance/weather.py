@@ -1,0 +1,83 @@
+"""The weather that was booked with the readings, and what its sensors' errors do to them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calibration.adjustment.covariance import Array
+from fieldwork.readers import observations as columns
+from fieldwork.readers.columns import Column
+from fieldwork.readers.errors import InputError
+from fieldwork.readers.table import Row
+
+from ..settings import Settings
+from .atmosphere import Weather, sensitivities_ppm
+
+_ASSUMED_HUMIDITY_PERCENT = 60.0
+# A humidity that nobody recorded is anywhere from 10 to 100 %.
+_UNRECORDED_HUMIDITY_SD_PERCENT = 26.0
+
+
+def filled_column(readings: Sequence[Sequence[Row]], column: Column) -> Array | None:
+    """A column's value for every reading, or None if none has one. Booking it once a line is enough."""
+    if not any(column.key in reading for line in readings for reading in line):
+        return None
+    values = []
+    for line in readings:
+        latest = next((reading[column.key] for reading in line if column.key in reading), None)
+        if latest is None:
+            problem = "This line has no value, while others do. Fill it in, or empty the whole column."
+            raise InputError.at(line[0], column.label, problem)
+        for reading in line:
+            latest = reading.get(column.key, latest)
+            values.append(latest)
+    return np.array(values)
+
+
+def recorded_weather(readings: list[list[Row]], settings: Settings, warnings: list[str]) -> tuple[Weather, bool, bool]:
+    """The weather at each reading; whether it was recorded; whether humidity was."""
+    kinds = (columns.TEMPERATURE, columns.PRESSURE, columns.HUMIDITY)
+    recorded = any(column.key in reading for column in kinds for line in readings for reading in line)
+    if recorded and settings["atmosphere"] is None:
+        raise InputError(
+            "The readings have weather, but nothing says whether the atmosphere is already corrected for. "
+            "Say whether the distances are raw or the correction was applied.",
+            setting="atmosphere",
+        )
+    if not recorded and settings["atmosphere"] is None:
+        warnings.append("The readings have no weather, so the distances were taken as already corrected for it.")
+    values = []
+    for column, standard in zip(kinds, (15.0, 1013.25, _ASSUMED_HUMIDITY_PERCENT), strict=True):
+        try:
+            found = filled_column(readings, column)
+        except InputError:
+            if settings["atmosphere"] == "raw":
+                raise
+            found = None  # corrected distances need the weather only for a sensitivity
+        if found is None and settings["atmosphere"] == "raw" and column is not columns.HUMIDITY:
+            raise InputError(
+                f"Raw distances cannot be corrected for the atmosphere without their {column.label.lower()}. "
+                f"Add a column “{column.heading}”, or say that the correction was applied.",
+                setting="atmosphere",
+            )
+        values.append((found is not None, np.full(sum(map(len, readings)), standard) if found is None else found))
+    (has_temperature, temperature), (has_pressure, pressure), (has_humidity, humidity) = values
+    if settings["atmosphere"] == "raw":
+        if not has_humidity:
+            warnings.append(f"No humidity was recorded: {_ASSUMED_HUMIDITY_PERCENT:.0f} % was assumed.")
+        elif humidity.max() <= 1:
+            warnings.append("Every humidity is 1 % or less. If they are fractions, write them as percentages.")
+    return Weather(temperature, pressure, humidity), has_temperature and has_pressure, has_humidity
+
+
+def sensor_errors_ppm(weather: Weather, has_humidity: bool, settings: Settings) -> dict[str, Array]:
+    """What one deviation of each sensor's error does to the distances."""
+    per_c, per_hpa, per_percent = sensitivities_ppm(weather, settings["wavelength_um"])
+    humidity_sd = settings["hygrometer_sd_percent"]
+    if settings["atmosphere"] == "raw" and not has_humidity:
+        humidity_sd = _UNRECORDED_HUMIDITY_SD_PERCENT
+    return {
+        "Thermometer": per_c * settings["thermometer_sd_c"],
+        "Barometer": per_hpa * settings["barometer_sd_hpa"],
+        "Hygrometer": per_percent * humidity_sd,
+    }

@@ -1,0 +1,127 @@
+"""Procedure `network`: a local survey network, adjusted together with its instruments' parameters."""
+
+import numpy as np
+
+from fieldwork.readers.gama import read_gama
+from fieldwork.readers.instruments.records import InstrumentFile
+from fieldwork.readers.network import NETWORK_COLUMNS
+from fieldwork.readers.table import Row
+
+from .declaration import Export, Inputs, Procedure
+from .distance.settings import CONSTANT, SCALE
+from .fitting import report_fit
+from .fitting.terms import report_candidates
+from .formatting import listing
+from .networks import kinds, reporting
+from .networks.adjusting import Adjusted, adjust_survey, check_survey
+from .networks.settings import DATUMS, SETTINGS, TERM_LABELS, TERMS
+from .networks.survey import prepare_survey
+from .networks.terms import terms_on_offer
+from .networks.uncertainty import Uncertainty
+from .result import Result
+from .settings import Settings
+
+_CONVENTION = (
+    "These are corrections, added to the readings of either face. Distance: constant + scale × reading + cyclic "
+    "terms. Direction: collimation / sin z + trunnion tilt / tan z. Zenith angle z: vertical index."
+)
+
+
+def _compute(inputs: Inputs) -> Result:
+    result = Result(convention=_CONVENTION)
+    adjusted = adjust_survey(prepare_survey(inputs, result.warnings))
+    if adjusted.gross:
+        result.problems.append(
+            f"Grossly wrong, and set aside: {listing(adjusted.gross, 20)}. Correct or exclude each, and compute again."
+        )
+    uncertainty = Uncertainty(adjusted, inputs.field, result.warnings)
+    report_fit(adjusted.fit, uncertainty.of_parameters(), result)
+    _report_left_out(adjusted, result)
+    _qualify_parameters(adjusted, result)
+    found = reporting.adjusted_coordinates(adjusted, uncertainty)
+    reporting.report_marks(adjusted, found, result)
+    reporting.report_kinds(adjusted, result)
+    reporting.report_plan(adjusted, found, result)
+    reporting.report_statistics(result)
+    _summarise(adjusted, result)
+    if inputs.settings["new_epoch"]:
+        result.field_values = reporting.epoch_values(adjusted, found, uncertainty.scale_sd_ppm).to_json()
+    return result
+
+
+def _report_left_out(adjusted: Adjusted, result: Result) -> None:
+    survey, candidates = adjusted.survey, {}
+    possible = [key for key in TERMS if survey.settings["unit_length_m"] or not key.startswith("cyclic")]
+    left_out = [
+        t
+        for t in terms_on_offer(survey.observations, survey.instruments)
+        if t not in survey.terms and t.key in possible
+    ]
+    geometry = survey.geometry(adjusted.fit.solution.estimates) if left_out else None
+    for term in left_out:
+        name, label = (survey.instruments.suffix(term.instrument, form) for form in (":{}", " of {}"))
+        assert geometry
+        candidates[term.key + name] = (TERM_LABELS[term.key] + label, survey.effects([term], geometry, ideal=True))
+    report_candidates(adjusted.fit, candidates, result)
+
+
+def _qualify_parameters(adjusted: Adjusted, result: Result) -> None:
+    """Say which may join the instrument's history, and what they are relative to."""
+    survey, settings = adjusted.survey, adjusted.survey.settings
+    for parameter, unit in ((CONSTANT, "constant_mm"), (SCALE, "scale_ppm")):
+        result.add_back(parameter.name, applied=settings[f"applied_{unit}"], onboard=settings[f"onboard_{unit}"])
+    for entry in result.parameters.values():
+        entry["is_correction"] &= entry["significant"] is not None  # else it was assumed, not found
+    certified = (survey.points.sd_m[:, 0] > 0) & (survey.points.fixed | survey.points.weighted)[:, 0]
+    if SCALE.name in result.parameters and not certified.any():
+        result.parameters[SCALE.name]["is_correction"] = False
+        result.warnings.append(
+            "The scale is relative to known points or to other distances, whose own scale error, or that of their map "
+            "projection, it contains. No field states that uncertainty, so it does not join the instrument's history."
+        )
+    if survey.instruments.own == len(survey.instruments.names) and survey.terms:
+        result.warnings.append("Several instruments are named, and none as this one, so no parameter joins a history.")
+
+
+def _summarise(adjusted: Adjusted, result: Result) -> None:
+    survey, points = adjusted.survey, adjusted.survey.points
+    is_weighted = survey.observations.are(*kinds.COORDINATES).any()
+    datum = "free" if adjusted.defect else "weighted" if is_weighted else "fixed"
+    result.statistics |= {"unknowns": len(survey.names), "defect": adjusted.defect}
+    result.summary = f"{len(result.marks):,} points in {int(points.used.any(axis=0).sum())}D. {DATUMS[datum]}."
+    if adjusted.defect and np.isnan(points.given_m[points.datum]).all():
+        result.summary += " No coordinates of those were given, so the frame is arbitrary."
+    if survey.terms:
+        result.summary += " A self-calibration watches the instrument; it does not set its due date."
+    if np.isfinite(survey.earth.radius_m) and points.used.any(axis=0).all():
+        label = "Height at which east and north hold"
+        result.add_quantity("reference_height", label, survey.earth.reference_height_m, "m", decimals=1)
+
+
+def _arrange(file: InstrumentFile, settings: Settings) -> list[Row]:
+    from .networks.records import arrange_network
+
+    return arrange_network(file, settings)
+
+
+def _write_xml(inputs: Inputs) -> bytes:
+    from .networks.export import write_xml
+
+    return write_xml(prepare_survey(inputs, []))
+
+
+PROCEDURE = Procedure(
+    name="network",
+    title="Survey network",
+    summary="Coordinates from a network in one, two or three dimensions, with the errors of its instruments.",
+    columns=NETWORK_COLUMNS,
+    settings=SETTINGS,
+    parameters=tuple(parameter for term in TERMS.values() for parameter in term),
+    compute=_compute,
+    check=lambda inputs: check_survey(prepare_survey(inputs, [])),
+    uses_field=True,
+    family=("total station", "level"),
+    arrange=_arrange,
+    read_own_format=read_gama,
+    export=Export("gama-local XML", "gkf", _write_xml),
+)

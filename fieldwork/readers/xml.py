@@ -10,8 +10,8 @@ from xml.parsers import expat
 from . import limits
 from .errors import InputError
 
-# Before the root: blanks, declarations, comments and a document type, with or without declarations of its own.
-_ROOT = re.compile(r"(?:[^<]++|<\?.*?\?>|<!--.*?-->|<![^<>]*+>?)*+<(?:[\w.-]++:)?([\w.-]++)", re.DOTALL)
+# A document type names the root too, which matters when its declarations fill the whole head of the file.
+_ROOT = re.compile(r"(?:[^<]++|<\?.*?\?>|<!--.*?-->)*+<(?:!DOCTYPE\s++)?(?:[\w.-]++:)?([\w.-]++)", re.DOTALL)
 _ENCODING = re.compile(r"""<\?xml[^>]{0,80}encoding *= *["']([\w.-]{1,40})["']""")
 _CHARACTER_SETS = ("iso8859", "cp", "koi8", "mac", "shift_jis", "euc", "gb", "big5")
 _SAVE_AGAIN = "Export the file again."

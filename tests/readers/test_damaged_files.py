@@ -96,6 +96,7 @@ def test_the_number_of_records_is_limited(monkeypatch):
     [
         ('<!DOCTYPE LandXML [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><LandXML>&b;</LandXML>', "entities"),
         ('<!DOCTYPE LandXML [<!ENTITY a SYSTEM "other.xml">]><LandXML>&a;</LandXML>', "entities"),
+        (f'<!DOCTYPE LandXML [<!ENTITY a "{"a" * 50_000}">]><LandXML>&a;</LandXML>', "entities"),
         ('<!DOCTYPE LandXML [<!ATTLIST a b CDATA "c">]><LandXML/>', "default attributes"),
         (landxml("<a>" * limits.XML_DEPTH + "</a>" * limits.XML_DEPTH), "nested more than"),
         (landxml("", units=""), "does not state its units"),

@@ -269,6 +269,12 @@ def test_readings_before_a_line_are_no_peg_test_without_its_geometry(readings):
     assert not any(column(read(gsi_level(*readings)), "peg_test"))
 
 
+def test_a_repeated_reading_stays_at_its_station_of_the_peg_test():
+    a1, b1, b2, a2 = PEG_TEST
+    file = read(gsi_level(a1, a1, b1, b2, b2, a2))
+    assert (column(file, "mark"), column(file, "setup")) == (list("AABBBA"), list("111222"))
+
+
 def test_a_heading_announces_a_peg_test():
     assert column(read(gsi_level("410001+?.....10", *PEG_TEST[:2])), "peg_test") == [True, True]
 

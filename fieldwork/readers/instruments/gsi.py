@@ -204,7 +204,7 @@ class _Level(StaffReadings):
             else:
                 self.start_line(known(method, _METHODS, "levelling method"))
             self.skip("line starts")
-        elif 32 in block and 83 not in block:
+        elif 32 in block and block.keys() - {11, 32, 35, 83, *_TEXT_WORDS}:
             raise InputError(f"This record has a distance but no staff reading. {EXPORT_AGAIN}")
         else:
             self.skip("codes" if 41 in block else "heights" if 83 in block else "records with no measurement")

@@ -16,7 +16,7 @@ from .problem import Fit, unknown
 
 @dataclass(frozen=True)
 class Known:
-    """The marks whose values are given. Unless `weighted`, they are held fixed."""
+    """The marks whose values are given, in metres or in the model's own unit. Unless `weighted`, they are fixed."""
 
     marks: list[str]
     values_m: Array
@@ -63,9 +63,9 @@ class Known:
         return propagation.known_values(name, self.unknowns, covariance_m2, dof or math.inf)
 
 
-def report_marks(marks: list[str], coordinate: str, fit: Fit, budget: Budget, result: Result) -> None:
+def report_marks(marks: list[str], coordinate: str, fit: Fit, budget: Budget, result: Result, unit: str = "m") -> None:
     names = [unknown(mark) for mark in marks]
     for mark, value, std, uncertainty, dof in zip(
         marks, fit.solution.values(names), fit.deviations(names), *budget.combine(np.eye(len(marks))), strict=True
     ):
-        result.marks[mark] = {coordinate: {"value": value, "std": std, **stated(uncertainty, dof), "unit": "m"}}
+        result.marks[mark] = {coordinate: {"value": value, "std": std, **stated(uncertainty, dof), "unit": unit}}

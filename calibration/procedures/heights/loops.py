@@ -2,28 +2,23 @@
 
 import numpy as np
 
-from calibration.adjustment.conditions import adjust_conditions, independent_loops
+from calibration.adjustment.conditions import adjust_conditions
 from calibration.adjustment.covariance import Covariance
 
 from ..fitting import Fit
 from ..fitting.problem import unknown
-from ..result import Result, series
+from ..loops import DATUM, add_loops, find_loops
+from ..result import Result
 from .network import Network
-
-# Known heights are differences from the datum, so a line between two known marks is a loop through it.
-_DATUM = None
 
 
 def report_loops(network: Network, fit: Fit, result: Result) -> None:
     known, kept, solution = network.known, fit.kept_measurements, fit.solution
-    ties = [(_DATUM, mark) for mark in known.marks] if known else []
+    ties = [(DATUM, mark) for mark in known.marks] if known else []
     edges = [*ties, *(pair for pair, used in zip(network.ends, kept, strict=True) if used)]
-    loops = independent_loops(edges)
-    if not loops:
+    names, matrix = find_loops(edges)
+    if not names:
         return
-    matrix = np.zeros((len(loops), len(edges)))
-    for row, loop in enumerate(loops):
-        matrix[row, [edge for edge, _ in loop]] = [sense for _, sense in loop]
     count, heights_m = int(kept.sum()), dict(zip(solution.model.names, solution.estimates, strict=True))
     observed_m = np.concatenate([known.values_m if known else [], network.differences_m[kept]])
     tie_variances_m2 = np.diag(known.covariance_m2) * known.weighted if known else np.zeros(0)
@@ -44,28 +39,4 @@ def report_loops(network: Network, fit: Fit, result: Result) -> None:
         adjusted_m[loose] = observed_m[loose] + by_conditions.residuals
     before_mm, after_mm = by_conditions.misclosures * 1e3, matrix @ adjusted_m * 1e3
     deviations_mm = by_conditions.misclosure_deviations * fit.stated_sigma * 1e3
-    names = [_name(loop, edges) for loop in loops]
-    result.loops = [
-        {"marks": name, "misclosure": before, "misclosure_after": after, "sigma": sigma, "unit": "mm"}
-        for name, before, after, sigma in zip(names, before_mm, after_mm, deviations_mm, strict=True)
-    ]
-    numbers = np.arange(1, len(loops) + 1)
-    result.add_table(
-        "Loops",
-        [("No.", 0), ("Marks", None), ("Misclosure (mm)", 2), ("Expected σ (mm)", 2), ("After (mm)", 2)],
-        zip(numbers, names, before_mm, deviations_mm, after_mm, strict=True),
-        "A line between two known marks is a loop too.",
-        finding=True,
-    )
-    points = series("points", "Before adjustment", numbers, before_mm, spread=deviations_mm, labels=names)
-    result.add_plot(
-        "Loop misclosures", "Loop", "Misclosure (mm)", points, note="Bars show the expected standard deviation."
-    )
-
-
-def _name(loop: list[tuple[int, int]], edges: list) -> str:
-    way = [edges[edge][0 if sense > 0 else 1] for edge, sense in loop]
-    if _DATUM not in way:
-        return "–".join([*way, way[0]])
-    cut = way.index(_DATUM)
-    return "–".join(way[cut + 1 :] + way[:cut])
+    add_loops(result, names, before_mm, deviations_mm, after_mm, unit="mm", decimals=2)

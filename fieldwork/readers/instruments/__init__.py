@@ -10,7 +10,7 @@ from ..options import ReadOptions
 from ..text import decode_text
 from .records import InstrumentFile
 
-_FORMATS = ("landxml", "m5", "gsi", "sdr33", "rw5", "nikon", "gts7", "landgate", "cg5", "cg6", "burris")
+_FORMATS = ("landxml", "m5", "gsi", "sdr33", "rw5", "nikon", "gts7", "landgate", "cg5", "cg6", "burris", "gravs2")
 _HEAD_CHARACTERS = 20_000
 
 

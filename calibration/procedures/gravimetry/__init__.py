@@ -1,0 +1,1 @@
+"""Relative gravimeters: from readings to station values, drift, tares and scale. Gravity is in mGal."""

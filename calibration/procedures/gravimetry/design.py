@@ -1,0 +1,197 @@
+"""The model: `reading + corrections + v = gravity + offset + drift`, with what it cannot determine refused."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calibration.adjustment.components import estimate_components
+from calibration.adjustment.covariance import Array, Covariance
+from calibration.adjustment.errors import AdjustmentError, NotEstimableError
+from calibration.adjustment.model import Model
+from calibration.adjustment.solve import adjust
+from fieldwork.readers.errors import InputError, quote
+
+from ..declaration import Inputs
+from ..fitting import Problem
+from ..fitting.problem import unknown
+from ..formatting import listing, number
+from ..repeated.readings import rounding_sd
+from ..settings import Settings
+from .datum import Datum, choose_datum
+from .survey import Survey, prepare_survey
+from .terms import Roles, Term, assign_roles, centred, periodic_terms, scale_terms
+
+# With no stated precision the weights are only relative, and this is their unit.
+_NOMINAL_SD_MGAL = 0.005
+# Over less, the error of any usual scale is below a reading's noise.
+_LEAST_SPAN_MGAL = 2.0
+
+
+@dataclass(frozen=True)
+class Design:
+    """`scales` are the meters' scale terms, whether or not they are among the `terms` that are estimated.
+
+    `span_mgal` is the range of gravity over which known values, or the reference meter, give the scale.
+    """
+
+    survey: Survey
+    datum: Datum
+    roles: Roles
+    terms: list[Term]
+    scales: list[Term]
+    span_mgal: float
+    problem: Problem
+
+
+def offset_name(number: int) -> str:
+    return f"offset {number + 1}"
+
+
+def drift_name(group: str, power: int) -> str:
+    return f"drift_{power}.{group}"
+
+
+def build_design(inputs: Inputs, warnings: list[str]) -> Design:
+    survey, settings = prepare_survey(inputs, warnings), inputs.settings
+    datum, roles = choose_datum(inputs, survey.stations, warnings), assign_roles(survey, settings)
+    model = _network(survey, roles, settings["reference_scale_ppm"])
+    gravity_mgal = _approximate_gravity_mgal(model, survey, datum)
+    scales, span_mgal = scale_terms(survey, roles, gravity_mgal), _span_mgal(survey, datum, roles, gravity_mgal)
+    terms = scales if _estimates_scale(model, datum, scales, span_mgal, settings, warnings) else []
+    if periodic := periodic_terms(survey, roles, settings["periods"]):
+        terms = [*terms, *periodic]
+        if _undetermined(_with_terms(model, terms), datum):
+            raise InputError(
+                "These readings cannot determine the periodic terms. Each period needs two more stations of known "
+                "gravity, or read by a second meter, spread over that period. Measure more, or give fewer periods.",
+                setting="periods",
+            )
+    model, prior_labels = datum.known.added_to(_with_terms(model, terms), "gravity")
+    count, weights_known = len(survey.marks), survey.observations.deviations_mgal is not None
+    if prior_labels and not weights_known:
+        # The known values are weighed against the readings, whose precision must then come from the fit.
+        with suppress(AdjustmentError):
+            model = estimate_components(model, {"readings": model.covariance.variances[:count]}).model
+    rounding_mgal = rounding_sd(survey.readings.values_mgal) / np.sqrt(survey.observations.counts.max())
+    problem = Problem(
+        model,
+        [_describe(survey, index) for index in range(count)],
+        [term.parameter for term in terms],
+        "mGal",
+        prior_labels=prior_labels,
+        weights_known=weights_known,
+        smallest_sigma0=rounding_mgal / np.sqrt(model.covariance.variances[:count].max()),
+        advice="Look for a tare or a suspect reading first; then check the drift's degree, the tide and the precision.",
+        movable=datum.known.movable(model, count),
+    ).with_user_knowledge(settings)
+    _refuse_no_redundancy(problem, survey)
+    return Design(survey, datum, roles, terms, scales, span_mgal, problem)
+
+
+def _refuse_no_redundancy(problem: Problem, survey: Survey) -> None:
+    if adjust(problem.model).dof < 1 and survey.observations.counts.max() > 1:
+        raise InputError(
+            f"The {len(survey.marks)} occupations only just fix the unknowns, so nothing checks the result. Return "
+            "to more stations, or lower the drift's degree. Counting each reading (none) gives a result, but its "
+            "uncertainty then leaves out the errors of setting up.",
+            setting="occupations",
+        )
+
+
+def _describe(survey: Survey, index: int) -> dict[str, object]:
+    return {
+        "label": survey.label(index),
+        "group": str(survey.drifts[index]),
+        "from": str(survey.marks[index]),
+        "meter": str(survey.meters[index]),
+        "time": survey.readings.clock(survey.observations.middles[index]),
+        "reduced_mgal": survey.values_mgal[index],
+    }
+
+
+def _network(survey: Survey, roles: Roles, reference_scale_ppm: float) -> Model:
+    """Stations, offsets and drift."""
+    columns: dict[str, np.ndarray] = {unknown(mark): survey.marks == mark for mark in survey.stations}
+    columns |= {offset_name(number): survey.offsets == number for number in range(survey.offsets.max() + 1)}
+    for group, degree in survey.groups.degrees.items():
+        own = survey.drifts == group
+        columns |= {drift_name(group, power): own * survey.days**power for power in range(1, degree + 1)}
+    observed_mgal, deviations_mgal = survey.values_mgal, survey.observations.deviations_mgal
+    if roles.reference is not None:
+        observed_mgal = observed_mgal + reference_scale_ppm * 1e-6 * centred(observed_mgal, survey, roles.reference)
+    if deviations_mgal is None:
+        deviations_mgal = np.full(len(observed_mgal), _NOMINAL_SD_MGAL)
+    design = np.column_stack(list(columns.values())).astype(float)
+    return Model(design, observed_mgal, Covariance(deviations_mgal**2), tuple(columns))
+
+
+def _with_terms(model: Model, terms: Sequence[Term]) -> Model:
+    if not terms:
+        return model
+    # A correction's column is negative.
+    extended = model.with_columns([t.parameter.name for t in terms], -np.column_stack([t.effect for t in terms]))
+    return replace(extended, ideal_design=np.column_stack([model.design, *(-term.ideal for term in terms)]))
+
+
+def _held(model: Model, datum: Datum) -> Model:
+    return replace(datum.known, weighted=False).added_to(model, "gravity")[0]
+
+
+def _undetermined(model: Model, datum: Datum) -> tuple[str, ...]:
+    try:
+        adjust(_held(model, datum))
+    except NotEstimableError as error:
+        return error.names
+    return ()
+
+
+def _approximate_gravity_mgal(model: Model, survey: Survey, datum: Datum) -> Array:
+    """At each observation's station, with the known ones at their given values."""
+    with suppress(NotEstimableError):
+        return adjust(_held(model, datum)).values([unknown(mark) for mark in survey.marks.tolist()])
+    drifts = {drift_name(g, power + 1): g for g, degree in survey.groups.degrees.items() for power in range(degree)}
+    if names := _undetermined(model.without(drifts), datum):
+        loose = listing(quote(mark) for mark in survey.stations if unknown(mark) in names)
+        raise InputError(
+            f"Nothing ties {loose} to {'known gravity' if datum.gravity_mgal else 'the first station'}. Each drift "
+            "group, and each stretch after a tare, needs a station in common with the rest. Measure one, or check "
+            "the names and the tares."
+        )
+    groups = dict.fromkeys(quote(drifts[name]) for name in _undetermined(model, datum) if name in drifts)
+    raise InputError(
+        f"These readings cannot determine the drift of {listing(groups or ['the meter'])}. Each degree needs one "
+        "more return to a station, with no tare between. Measure again, or lower the degree; 0 assumes no drift.",
+        setting="drift_degree",
+    )
+
+
+def _span_mgal(survey: Survey, datum: Datum, roles: Roles, gravity_mgal: Array) -> float:
+    anchored = np.isin(survey.marks, [*datum.gravity_mgal, *survey.marks[survey.meters == roles.reference]])
+    own = anchored & (survey.meters == roles.subject)
+    chosen = own if len(set(survey.marks[own])) > 1 else anchored
+    return float(np.ptp(gravity_mgal[chosen])) if chosen.any() else 0.0
+
+
+def _estimates_scale(
+    model: Model, datum: Datum, scales: list[Term], span_mgal: float, settings: Settings, warnings: list[str]
+) -> bool:
+    wanted = settings["estimate_scale"]
+    if wanted is False:
+        return False
+    names = _undetermined(_with_terms(model, scales), datum)
+    if names:
+        labels = [term.parameter.label for term in scales if term.parameter.name in names] or ["Scale"]
+        reason = (
+            f"These readings cannot determine the {listing(label[0].lower() + label[1:] for label in labels)}: it "
+            "needs two stations of different known gravity, or a reference meter, and a return to tell it from drift."
+        )
+        if wanted:
+            raise InputError(f"{reason} Add what is lacking, or do not estimate it.", setting="estimate_scale")
+    elif wanted or span_mgal >= _LEAST_SPAN_MGAL:
+        return True
+    else:
+        reason = f"The known gravity spans only {number(span_mgal, 2)} mGal, far too little to find a scale."
+    warnings.append(f"{reason} The scale was taken as right, so this is no calibration.")
+    return False

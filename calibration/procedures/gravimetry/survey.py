@@ -1,0 +1,105 @@
+"""The readings, reduced and averaged: all that is known before anything is adjusted."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calibration.adjustment.covariance import Array
+from fieldwork.readers.errors import InputError
+
+from ..declaration import Inputs
+from .groups import Groups, group_readings
+from .occupations import Observations, form_observations
+from .readings import Names, Readings, clock_text, collect_readings
+from .reductions import reduce_height, reduce_pressure
+from .tide import Tide, reduce_tide
+
+_MOST_OBSERVATIONS, _MOST_STATIONS, _MOST_OFFSETS, _MOST_METERS = 3000, 500, 200, 20
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The fields have an entry for each reading, and the properties one for each observation.
+
+    `assumed_heights_m` is the height over which a reading's reduction rests on the normal gradient.
+    """
+
+    readings: Readings
+    groups: Groups
+    observations: Observations
+    tide: Tide
+    reductions_mgal: dict[str, Array]
+    assumed_heights_m: Array
+    reduced_mgal: Array
+
+    @cached_property
+    def values_mgal(self) -> Array:
+        return self.observations.mean(self.reduced_mgal)
+
+    @cached_property
+    def utc_s(self) -> Array:
+        return self.observations.mean(self.readings.utc_s)
+
+    @cached_property
+    def marks(self) -> Names:
+        return self.readings.marks[self.observations.firsts]
+
+    @cached_property
+    def meters(self) -> Names:
+        return self.readings.meters[self.observations.firsts]
+
+    @cached_property
+    def drifts(self) -> Names:
+        return self.groups.drifts[self.observations.firsts]
+
+    @cached_property
+    def offsets(self) -> NDArray[np.int_]:
+        return self.groups.offsets[self.observations.firsts]
+
+    @cached_property
+    def stations(self) -> list[str]:
+        return list(dict.fromkeys(self.marks.tolist()))
+
+    @cached_property
+    def days(self) -> Array:
+        """Since the first observation of each one's drift group."""
+        starts_s = {group: self.utc_s[self.drifts == group].min() for group in self.groups.degrees}
+        return (self.utc_s - np.array([starts_s[group] for group in self.drifts])) / 86_400
+
+    def label(self, index: int) -> str:
+        first, count = self.observations.firsts[index], self.observations.counts[index]
+        source = f"{count} readings from" if count > 1 else "in"
+        return f"station {self.marks[index]}{',' * int(count > 1)} {source} {self.readings.place(first)}"
+
+    def hours(self, utc_s: Array) -> Array:
+        return (utc_s - self.readings.utc_s.min()) / 3600
+
+    @property
+    def time_label(self) -> str:
+        return f"Hours from {clock_text(self.readings.clock_s[self.readings.utc_s.argmin()])[:16]}"
+
+
+def prepare_survey(inputs: Inputs, warnings: list[str]) -> Survey:
+    readings, settings = collect_readings(inputs), inputs.settings
+    _refuse_more(len(readings.meter_names), _MOST_METERS, "meters")
+    _refuse_more(len(set(readings.marks.tolist())), _MOST_STATIONS, "stations")
+    groups = group_readings(readings, settings)
+    _refuse_more(groups.offsets.max() + 1, _MOST_OFFSETS, "drift groups and tares")
+    observations = form_observations(readings, groups, settings, warnings)
+    _refuse_more(len(observations.firsts), _MOST_OBSERVATIONS, "observations", "Take means of occupations, or split it")
+    tide = reduce_tide(readings, settings, warnings)
+    height_mgal, assumed_heights_m = reduce_height(readings, settings)
+    reductions_mgal = {
+        "Tide": tide.added_mgal,
+        "Height": height_mgal,
+        "Pressure": reduce_pressure(readings, inputs, warnings),
+    }
+    reduced_mgal = readings.values_mgal + sum(reductions_mgal.values())
+    return Survey(readings, groups, observations, tide, reductions_mgal, assumed_heights_m, reduced_mgal)
+
+
+def _refuse_more(count: int, most: int, what: str, remedy: str = "Split it") -> None:
+    if count > most:
+        raise InputError(f"This survey has {count:,} {what}; one adjustment takes at most {most:,}. {remedy}.")

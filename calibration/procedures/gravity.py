@@ -1,0 +1,84 @@
+"""Procedure `gravity`: station values, drift and tares from relative gravimeters, and their scale on a line."""
+
+from fieldwork.readers.gravity import GRAVITY_COLUMNS
+
+from .declaration import Inputs, Procedure
+from .fitting import report_fit
+from .fitting.further_tests import report_groups
+from .fitting.known import report_marks
+from .fitting.problem import unknown
+from .gravimetry import reporting
+from .gravimetry.budget import stated_budget, warn_of_assumptions
+from .gravimetry.design import build_design
+from .gravimetry.loops import report_loops
+from .gravimetry.occupations import check_occupations
+from .gravimetry.scale import judge_scale, plot_correction
+from .gravimetry.screening import fit_design
+from .gravimetry.settings import CONVENTION, KINDS, SCALE, SETTINGS
+from .gravimetry.tide_checks import check_printed_tide, check_tide_in_residuals
+from .result import Result
+
+_GUIDE = (
+    "Choose a line whose known gravity spans the range that the meter will work in, and 50 mGal at least.",
+    "Keep the meter on power and heat for two days before. Check its levels, and set its clock to UTC.",
+    "Enter each station's name as the field spells it, and its position: the meter's tide depends on it.",
+    "Measure out and back (A B C D C B A), so that drift cannot pass for scale. Repeat it if time allows.",
+    "At each station let the meter settle for five minutes, then take three to five readings.",
+    "Book the sensor's height above the mark to a millimetre, and the air pressure.",
+    "With a LaCoste & Romberg meter, always turn the dial to the null from the same side.",
+    "Book the time of any knock or loss of power, and then read the last station again.",
+    "Upload the meter's own file, unedited.",
+)
+
+
+def _compute(inputs: Inputs) -> Result:
+    result, settings = Result(convention=CONVENTION), inputs.settings
+    of_input: list[str] = []
+    design = build_design(inputs, of_input)
+    survey = design.survey
+    check_occupations(survey.readings, survey.observations, survey.reduced_mgal, result)
+    fits = fit_design(design, settings, result)
+    fit = fits.reported
+    budget = stated_budget(design, fit, inputs, design.problem.parameter_names)
+    report_fit(fit, budget, result, inputs.progress)
+    result.tests.pop("field", None)  # only the screened fit can judge the known values
+    report_groups(fits.screened, result)
+    result.warnings += of_input
+    from_simulation, result.plots = result.plots, []
+    of_stations = stated_budget(design, fit, inputs, [unknown(mark) for mark in survey.stations])
+    report_marks(survey.stations, "gravity", fit, of_stations, result, "mGal")
+    judge_scale(design, fit, result)
+    warn_of_assumptions(design, inputs, result.warnings)
+    plot_correction(design, fit, budget, result)
+    reporting.report_precision(fit, result)
+    reporting.plot_residuals(survey, result)
+    reporting.report_drift(survey, fit, result)
+    reporting.report_offsets(survey, fit, result)
+    reporting.report_reductions(survey, result)
+    reporting.report_terms_left_out(design, fits.screened, result)
+    report_loops(design, fit, result)
+    check_tide_in_residuals(survey, fit, result)
+    check_printed_tide(survey, result)
+    result.plots += from_simulation
+    result.summary = f"{KINDS[design.datum.kind]}."
+    if design.roles.subject and design.terms:
+        result.summary += f" The corrections are those of meter {design.roles.subject}."
+    if design.roles.reference:
+        result.summary += f" Meter {design.roles.reference} is the reference."
+    return result
+
+
+PROCEDURE = Procedure(
+    name="gravity",
+    title="Gravimeter on a calibration line",
+    summary="A relative gravimeter's scale and periodic errors; station values, drift, tares and loop misclosures.",
+    columns=GRAVITY_COLUMNS,
+    settings=SETTINGS,
+    parameters=(SCALE,),
+    compute=_compute,
+    check=lambda inputs: build_design(inputs, []),
+    uses_field=True,
+    instrument_kinds=("gravimeter",),
+    family="gravimeter",
+    guide=_GUIDE,
+)

@@ -10,6 +10,7 @@ from .. import limits
 from ..errors import InputError, quote
 from ..gravity import LATITUDE, LONGITUDE
 from ..table import Row
+from ..text import refuse_too_many_lines
 from .records import InstrumentFile
 
 _NUMBER = re.compile(r"[+-]?(\d{1,15}\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
@@ -19,9 +20,8 @@ _REMEDY = "Export the file again, or strike the line out with # at its start."
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
     """The lines that are not blank."""
+    refuse_too_many_lines(text)
     lines = re.split(r"\r\n|\r|\n", text)
-    if len(lines) > limits.ROWS + 1000:
-        raise InputError(f"There are more than {limits.ROWS:,} lines. Split the file into parts.")
     return ((number, line.strip()) for number, line in enumerate(lines, start=1) if line.strip())
 
 

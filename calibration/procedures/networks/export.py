@@ -122,7 +122,7 @@ class _Writer:
         yield f"<obs from={names[observations.start[directions[0]]]}>" if len(directions) else f"<{cluster}>"
         for index in members.tolist():
             kind, end = observations.kind[index], names[observations.end[index]]
-            ends = f"from={names[observations.start[index]]} " * (kind != kinds.DIRECTION)
+            ends = f"from={names[observations.start[index]]} " if kind != kinds.DIRECTION else ""
             ends += f"bs={names[observations.back[index]]} fs={end}" if kind == kinds.ANGLE else f"to={end}"
             figures = f'val="{self._values[index]:z.9f}" stdev="{self._variances[index] ** 0.5:.10g}"'
             yield f"<{_TAGS[kinds.KINDS[kind].column.key]} {ends} {figures}{self._heights(index)}/>"
@@ -132,7 +132,7 @@ class _Writer:
 
     def _triples(self, members: Indices) -> Iterator[str]:
         observations, survey = self._observations, self._survey
-        is_vector = observations.kind[members[0]] < kinds.EAST
+        is_vector = bool(observations.kind[members[0]] < kinds.EAST)
         first, triples = kinds.VECTOR_EAST if is_vector else kinds.EAST, list[tuple[int, int, dict[int, int]]]()
         for index in members.tolist():
             start, end, axis = observations.start[index], observations.end[index], observations.kind[index] - first

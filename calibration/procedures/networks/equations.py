@@ -51,7 +51,7 @@ def geometry_of(
 
     east, north, up, plan_m = sight(start, end, observations.rise_m)
     above_m = (approximate_m[:, 2] + offsets_m[:, 2] - earth.reference_height_m) * has_height
-    stretch = 1 + (above_m[start] + above_m[end]) / (2 * earth.radius_m)
+    stretch = 1 + ((above_m[start] + above_m[end]) / 2 + observations.lift_m * has_height[start]) / earth.radius_m
     level_m = plan_m * stretch
     zenith_rad = np.arctan2(level_m, up)
     computed, gradients, back_gradients = np.zeros(len(start)), np.zeros((len(start), 3)), np.zeros((len(start), 3))

@@ -22,7 +22,8 @@ class Observations:
 
     An observed coordinate starts and ends at its point; one that the field gives has no `row`. Only an angle has
     a `back` point, and only a direction a `circle`: the set of those with its orientation. `rise_m` is the target's
-    height less the instrument's. `zenith_rad` is that of the same pointing, as read, if there is one.
+    height less the instrument's, and `lift_m` the mean of the two.
+    `zenith_rad` is that of the same pointing, as read, if there is one.
     """
 
     row: Indices
@@ -33,6 +34,7 @@ class Observations:
     back: Indices
     circle: Indices
     rise_m: Array
+    lift_m: Array
     zenith_rad: Array
 
     def __len__(self) -> int:
@@ -50,7 +52,7 @@ class Observations:
 
     def with_coordinates(self, points: Indices, axes: Indices, values_m: Array) -> "Observations":
         none, zero = np.full(len(points), NONE), np.zeros(len(points))
-        more = (none, kinds.EAST + axes, values_m, points, points, none, none, zero, zero + np.nan)
+        more = (none, kinds.EAST + axes, values_m, points, points, none, none, zero, zero, zero + np.nan)
         return Observations(*(np.append(getattr(self, f.name), m) for f, m in zip(fields(self), more, strict=True)))
 
 
@@ -98,7 +100,7 @@ def collect_observations(readings: Readings, ends: Indices, warnings: list[str])
         np.where(kind >= kinds.EAST, start[row], end[row]),
         np.where(kind == kinds.ANGLE, back[row], NONE),
         _circles(readings, row, kind, start),
-        _rises_m(readings, row, kind, warnings),
+        *_setup_heights_m(readings, row, kind, warnings),
         values[row, kinds.ZENITH],
     )
 
@@ -135,7 +137,7 @@ def _circles(readings: Readings, row: Indices, kind: Indices, start: Indices) ->
     return circles
 
 
-def _rises_m(readings: Readings, row: Indices, kind: Indices, warnings: list[str]) -> Array:
+def _setup_heights_m(readings: Readings, row: Indices, kind: Indices, warnings: list[str]) -> tuple[Array, Array]:
     matters = np.isin(kind, (kinds.ZENITH, kinds.SLOPE, kinds.VECTOR_UP))
     heights_m = np.array([readings.numbers(key)[row] for key in ("instrument_height_m", "target_height_m")])
     blank = np.isnan(heights_m[:, matters])
@@ -144,4 +146,4 @@ def _rises_m(readings: Readings, row: Indices, kind: Indices, warnings: list[str
         problem = "Some rows have heights of instrument and target. Empty ones, as here, were taken as zero."
         warnings.append(str(InputError.at(first, "", problem)))
     heights_m = np.nan_to_num(heights_m)
-    return (heights_m[1] - heights_m[0]) * matters
+    return (heights_m[1] - heights_m[0]) * matters, heights_m.mean(axis=0)

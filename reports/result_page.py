@@ -1,23 +1,27 @@
 """A calibration's page: the verdict, then the corrections, then the evidence."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from django.conf import settings
+from django.contrib import messages
 from django.http import Http404, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
 from accounts.exports import download
 from accounts.pages import SignedInRequest, page, render_page, visible_or_404
 from calibration.models import Calibration, Run
-from calibration.procedures import get_procedure, presentation
+from calibration.procedures import Inputs, get_procedure, presentation
 from calibration.procedures.settings import as_text
 from calibration.services.runs import retest_settings
 from calibration.traceability import chain_of
+from fieldwork.readers.errors import InputError
 
 from .charts.result import result_charts
+from .paging import Pages
 
-_LONGEST_TABLE = 1000
+_SUSPECTS = "Suspect observations"
 
 
 @page("calibration.view_calibration")
@@ -29,6 +33,14 @@ def result_page(request: SignedInRequest, pk: int) -> HttpResponseBase:
     run = get_object_or_404(calibration.runs.defer("snapshot"), pk=chosen)
     if "download" in request.GET and run.result:
         return download(json.dumps(run.result, indent=1).encode(), f"run {run.pk}.json")
+    procedure = get_procedure(calibration.procedure)
+    if "export" in request.GET and procedure.export:
+        try:
+            return download(
+                procedure.write(Inputs.from_json(run.snapshot)), f"run {run.pk}.{procedure.export.extension}"
+            )
+        except InputError as error:
+            messages.warning(request, str(error))
     return render_page(
         request,
         "reports/result.html",
@@ -41,9 +53,10 @@ def result_page(request: SignedInRequest, pk: int) -> HttpResponseBase:
         is_latest=run.pk == calibration.latest_run_id,
         is_unfinished=run.state in Run.UNFINISHED,
         may_approve=_awaits_approval(run, calibration) and request.user.has_perm("calibration.approve_calibration"),
-        can_retest=bool(run.result and retest_settings(get_procedure(calibration.procedure))),
+        can_retest=bool(run.result and retest_settings(procedure)),
+        export=procedure.export,
         has_own_worker=not settings.REDIS_URL,
-        **(presented(run.result) if run.result else {}),
+        **(presented(run.result, request.GET) if run.result else {}),
     )
 
 
@@ -52,18 +65,25 @@ def _awaits_approval(run: Run, calibration: Calibration) -> bool:
     return is_new and bool(run.result) and not run.is_stale and calibration.state != Calibration.State.DISCARDED
 
 
-def presented(result: dict[str, Any]) -> dict[str, Any]:
+def presented(result: dict[str, Any], query: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """With the `query` of a page's address, long tables are cut to the pages that it asks for."""
+    pages = Pages(query or {})
+    shown = result if query is None else pages.cut_result(result)
     declared = get_procedure(result["procedure"]).all_settings
     rows = [[s.label, s.key, as_text(result["settings"][s.key])] for s in declared if s.key in result["settings"]]
     evidence = [
-        *presentation.evidence_tables(result),
+        *presentation.evidence_tables(shown),
         presentation.TextTable("Settings", ["Setting", "Key", "Value"], rows),
     ]
+    suspects = [entry for entry in result["residuals"] + result["prior_residuals"] if entry["outlier"]]
+    if suspects and pages.is_cut("Residuals"):
+        suspects.sort(key=lambda entry: -abs(entry["statistic"] or 0))
+        evidence.insert(1, presentation.residual_table(pages.cut(_SUSPECTS, suspects), _SUSPECTS))
     return {
         "result": result,
         "verdicts": presentation.verdicts(result),
         "parameters": presentation.parameter_table(result),
-        "findings": presentation.finding_tables(result),
+        "findings": pages.with_pagers(presentation.finding_tables(shown)),
         "charts": result_charts(result),
-        "evidence": [table.shortened(_LONGEST_TABLE) for table in evidence],
+        "evidence": pages.with_pagers(evidence),
     }

@@ -1,8 +1,8 @@
 """JSON that comes back exactly as it went in."""
 
-import json
 from typing import Any
 
+import orjson
 from django.db import models
 
 
@@ -16,10 +16,10 @@ class DocumentField(models.Field):
         return self.to_python(value)
 
     def to_python(self, value: Any) -> Any:
-        return json.loads(value) if isinstance(value, str) else value
+        return orjson.loads(value) if isinstance(value, str) else value
 
     def get_prep_value(self, value: Any) -> str | None:
-        return None if value is None else json.dumps(value, allow_nan=False, separators=(",", ":"))
+        return None if value is None else orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode()
 
     def value_to_string(self, obj: models.Model) -> Any:
         return self.get_prep_value(self.value_from_object(obj))

@@ -19,15 +19,6 @@ class TextTable:
     note: str = ""
     flagged: frozenset[int] = frozenset()
 
-    def shortened(self, most: int) -> "TextTable":
-        """At most about `most` rows, the flagged ones among them."""
-        if len(self.rows) <= most:
-            return self
-        kept = sorted(self.flagged.union(range(most)))
-        note = f"{self.note} {len(kept):,} of {len(self.rows):,} rows are shown; the JSON result has all."
-        flagged = frozenset(position for position, index in enumerate(kept) if index in self.flagged)
-        return TextTable(self.title, self.headings, [self.rows[index] for index in kept], note, flagged)
-
 
 @dataclass(frozen=True)
 class Verdict:
@@ -66,6 +57,8 @@ def _why_sound(result: ResultData) -> str:
     test = result["tests"].get("global")
     rejected = sum(entry["rejected"] for entry in result["residuals"] + result["prior_residuals"])
     suspects = f"{rejected} suspect observation(s) left out" if rejected else "no observation is suspect"
+    if not rejected and any(entry["outlier"] for entry in result["residuals"] + result["prior_residuals"]):
+        suspects = "no more observations are suspect than chance explains"
     if not test:
         return f"There is no stated precision to test the fit against; {suspects}."
     return f"The fit {'is closer than the stated precision' if test['rejected'] else 'passed'}, and {suspects}."
@@ -110,7 +103,16 @@ def finding_tables(result: ResultData) -> list[TextTable]:
 def evidence_tables(result: ResultData) -> list[TextTable]:
     """What the findings rest on."""
     own = (own_table(table) for table in result["tables"] if not table["finding"])
-    return [table for table in (_tests(result), _residuals(result), _budget(result), *own) if table.rows]
+    return [
+        table
+        for table in (
+            _tests(result),
+            residual_table(result["residuals"] + result["prior_residuals"]),
+            _budget(result),
+            *own,
+        )
+        if table.rows
+    ]
 
 
 def own_table(table: dict[str, Any]) -> TextTable:
@@ -173,9 +175,10 @@ def _tests(result: ResultData) -> TextTable:
     return TextTable("Tests", ["Test", "Statistic", "Limit", "p", "Verdict"], rows)
 
 
-def _residuals(result: ResultData) -> TextTable:
-    entries = result["residuals"] + result["prior_residuals"]
-    unit = f" ({entries[0]['unit']})" if entries and entries[0]["unit"] else ""
+def residual_table(entries: list[dict[str, Any]], title: str = "Residuals") -> TextTable:
+    """One unit stands in the headings; several stand beside the residuals."""
+    mixed = len({entry["unit"] for entry in entries}) > 1
+    unit = f" ({entries[0]['unit']})" if entries and entries[0]["unit"] and not mixed else ""
     rows = []
     for entry in entries:
         decimals = decimals_for(entry["sigma"])
@@ -183,7 +186,7 @@ def _residuals(result: ResultData) -> TextTable:
         rows.append(
             [
                 entry["label"][0].upper() + entry["label"][1:],
-                number(entry["residual"], decimals, signed=True),
+                number(entry["residual"], decimals, signed=True) + f" {entry['unit']}".rstrip() * mixed,
                 number(entry["sigma"], decimals),
                 number(entry["redundancy"], 2),
                 " / ".join(number(entry[key], decimals) for key in ("detectable_blunder", "detectable_blunder_t")),
@@ -192,7 +195,7 @@ def _residuals(result: ResultData) -> TextTable:
             ]
         )
     return TextTable(
-        "Residuals",
+        title,
         ["Observation", f"Residual{unit}", f"σ{unit}", "Redundancy", f"Detectable by w / by t{unit}", "Statistic", ""],
         rows,
         "A residual is adjusted minus observed. Redundancy is the share of an error that shows in it.",

@@ -26,10 +26,10 @@ _INSTRUMENT_M, _TARGET_M = 0.241, 0.195
 
 def certificate(sd_mm: float, random: np.random.Generator, marks: str = "ABCD") -> bytes:
     """A field table of some pillars, each coordinate wrong by as much as it says."""
-    lines = ["Mark,East (m),North (m),Height (m),East sd (mm),North sd (mm),Height sd (mm),Reference height (m)"]
+    lines = ["Mark,East,North,Height,East sd (mm),North sd (mm),Height sd (mm),Reference height (m),Scale sd (ppm)"]
     for name in marks:
         coordinates = ",".join(f"{value:.6f}" for value in PILLARS_M[name] + random.normal(0, sd_mm / 1e3, 3))
-        lines.append(f"{name},{coordinates},{sd_mm},{sd_mm},{sd_mm},{REFERENCE_HEIGHT_M}")
+        lines.append(f"{name},{coordinates},{sd_mm},{sd_mm},{sd_mm},{REFERENCE_HEIGHT_M},0")
     return "\n".join(lines).encode()
 
 

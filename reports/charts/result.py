@@ -4,11 +4,12 @@ from typing import Any
 
 import plotly.graph_objects as go
 
+from .plan import plan_chart
 from .style import ACCENT, ACCENT_WASH, MUTED, TONE_COLOURS, Chart, chart, error_bars, label
 
 
 def result_charts(result: dict[str, Any]) -> list[Chart]:
-    return [_chart(plot) for plot in result["plots"]]
+    return [plan_chart(plot) if plot["equal_scale"] else _chart(plot) for plot in result["plots"]]
 
 
 def _chart(plot: dict[str, Any]) -> Chart:

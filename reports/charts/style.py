@@ -40,6 +40,10 @@ class Chart:
     figure: dict[str, Any]
     note: str = ""
 
+    @property
+    def is_plan(self) -> bool:
+        return "scaleanchor" in self.figure["layout"].get("yaxis", {})
+
 
 def chart(title: str, traces: list[Any], note: str = "", **layout: Any) -> Chart:
     """A point whose `customdata` is a path of this site leads there when clicked."""

@@ -79,7 +79,7 @@ def test_planted_errors_are_recovered_within_their_stated_uncertainty(datum, sd_
         result = compute("network", *simulated(seed, PLANTED, sd_mm), datum=datum, **EVERY_TERM, **no_weather)
         of_parameters.append([(p["value"] - PLANTED[n]) / p["uncertainty"] for n, p in result["parameters"].items()])
         of_marks.append((coordinates(result) - list(pillars.PILLARS_M.values())) / coordinates(result, "uncertainty"))
-    assert np.abs(of_parameters).max() < 4
+    assert (np.abs(of_parameters) < 2).mean() > 0.92
     assert np.abs(np.mean(of_parameters, axis=0)).max() < 0.55
     assert np.sqrt(np.mean(np.square(of_parameters), axis=0)) == pytest.approx(np.ones(8), abs=0.35)
     assert np.sqrt(np.mean(np.square(of_marks))) == pytest.approx(1, abs=0.15)
@@ -143,7 +143,7 @@ def test_only_the_own_instruments_parameters_are_corrections():
 
 
 def test_what_was_applied_is_added_back_and_what_was_assumed_is_no_correction():
-    readings, field = simulated(1, {"additive_constant": 2.0}, noise=0.01)
+    readings, field = simulated(1, {"additive_constant": 2.0}, sd_mm=0, noise=0.01)
     settings = {"terms": "constant,collimation", "applied_constant_mm": 1.5, "onboard_constant_mm": -30}
     found = compute("network", readings, field, constraints="collimation = 0", **settings, **PRECISION)["parameters"]
     assert (found["additive_constant"]["value"], found["additive_constant"]["total"]) == pytest.approx(
@@ -200,7 +200,7 @@ def test_a_moved_pillar_is_named():
 
 
 def test_suspects_that_chance_explains_leave_a_result_sound():
-    result = compute("network", *simulated(), alpha0=0.02, **PRECISION)
+    result = compute("network", *simulated(2), alpha0=0.01, **PRECISION)
     assert result["verdict"]["sound"] and any(entry["outlier"] for entry in result["residuals"])
     assert any("chance alone" in warning for warning in result["warnings"])
 

@@ -200,7 +200,8 @@ def _report_chance_suspects(fit: Fit, result: Result) -> list[int]:
             f"Mildly suspect, and {fate}: {listing((labels[i] for i in mild), 4)}. Among {tested:,} observations, "
             f"chance alone gives about {number(expected, digits=2)} such."
         )
-        too_many = len(mild) > expected + 4 * math.sqrt(expected) + 1
+        # Each one taken out shrinks the scatter that the next is judged by, which adds up to half as many again.
+        too_many = len(mild) > 1.5 * expected + 4 * math.sqrt(expected) + 1
         (result.problems if too_many else result.warnings).append(finding + " These are too many." * too_many)
     return mild
 

@@ -105,16 +105,20 @@ class Uncertainty:
         if points.weighted.any():
             # They are scaled up with the rest of a poor fit, but a good fit does not improve them.
             yield _Cause("Known coordinates, weighted", self._priors() * max(1.0, self._fit.sigma), dof=dof)
-        if field.scale_sd_ppm and known[:, 0].sum() > 1:
-            moves_m = (
-                (survey.approximate_m - survey.approximate_m[known[:, 0]].mean(axis=0))
-                * [1, 1, 0]
-                * field.scale_sd_ppm
-                * 1e-6
-            )
+        placed = known[:, 0]
+        if placed.sum() < 2:
+            return
+        levers_m = (survey.approximate_m - survey.approximate_m[placed].mean(axis=0)) * [1, 1, 0]
+        scale_sd_ppm = field.scale_sd_ppm
+        if scale_sd_ppm is None:  # the most that the deviations allow
+            deviations_m = np.nan_to_num(np.linalg.norm(points.sd_m[placed, :2], axis=1))
+            shares = deviations_m / np.maximum(np.linalg.norm(levers_m[placed], axis=1), 1e-3)
+            scale_sd_ppm = 1e6 * float(min(shares[shares > 0], default=0))
+        if scale_sd_ppm:
+            moves_m = levers_m * scale_sd_ppm * 1e-6
             effect = by_fixed @ moves_m[points.fixed]
             effect[survey.observations.row == NONE] = moves_m[points.weighted]
-            self.scale_sd_ppm = max(self.scale_sd_ppm, field.scale_sd_ppm)
+            self.scale_sd_ppm = max(self.scale_sd_ppm, scale_sd_ppm)
             yield _Cause("Common scale of the field", effect[:, None], moves_m * points.fixed)
 
     def _priors(self) -> Any:

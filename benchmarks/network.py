@@ -1,0 +1,112 @@
+"""How long `etalon compute network` takes over large simulated grids: the whole process, from XML to JSON.
+
+Times are the best of several runs, and are judged against `import scipy.linalg` in the same run.
+A dense SciPy solution, and `gama-local` if it is on the PATH, run once each.
+"""
+
+import argparse
+import json
+import math
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+
+from benchmarks import grids
+
+_IMPORT = [sys.executable, "-c", "import scipy.linalg"]
+_MOST_MB = 2048
+_MOST_DENSE_UNKNOWNS = 12_000
+
+
+@dataclass(frozen=True)
+class Case:
+    """The target is `most_imports` times the import, and `share_of_gama` of Gama's time where that is measured."""
+
+    kind: str
+    side: int
+    most_imports: float
+    share_of_gama: float | None
+    runs: int
+
+
+_CASES = (Case("levelling", 100, 3, 1 / 10, 7), Case("plane", 50, 5, 1 / 15, 7), Case("levelling", 316, 60, None, 2))
+
+
+def run(command: list[str], output: Path) -> tuple[float, float]:
+    """Seconds, and the peak of memory in MB."""
+    with output.open("wb") as file:
+        start = time.perf_counter()
+        process = subprocess.Popen(command, stdout=file, cwd=sys.path[0])
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"{' '.join(command)} failed")
+    return time.perf_counter() - start, usage.ru_maxrss / (1024**2 if sys.platform == "darwin" else 1024)
+
+
+def summary(result: dict) -> dict[str, float]:
+    return {
+        "sigma0": result["statistics"]["sigma0"],
+        "largest_std_m": max(entry["std"] for mark in result["marks"].values() for entry in mark.values()),
+        "least_redundancy": min(entry["redundancy"] for entry in result["residuals"]),
+    }
+
+
+def measure(case: Case, folder: Path, quick: bool) -> tuple[float, list[str]]:
+    """Print the case's row. Give its time in imports, and what it missed."""
+    name, source, output = f"{case.kind} {case.side}", folder / "grid.gkf", folder / "output"
+    source.write_text(grids.grid_xml(case.kind, case.side))
+    imports, own = [], []
+    for _ in range(min(case.runs, 5) if quick else case.runs):
+        imports += [run(_IMPORT, output)[0] for _ in range(2)]
+        own.append(run([sys.executable, "-m", "etalon", "compute", "network", str(source), "--json"], output))
+    seconds, megabytes, import_s = min(s for s, _ in own), max(mb for _, mb in own), min(imports)
+    # In a process of its own, or this one's memory would count in the next one's peak.
+    found = json.loads(subprocess.check_output([sys.executable, __file__, "--summarise", str(output)]))
+    missed = [f"{name} took {seconds / import_s:.1f} imports"] * (seconds > case.most_imports * import_s)
+    missed += [f"{name} needed {megabytes:.0f} MB"] * (megabytes > _MOST_MB)
+    dense = gama = "not run"
+    if found["unknowns"] <= _MOST_DENSE_UNKNOWNS and not (quick and case.kind == "levelling"):
+        dense = "{:.1f} s, {:,.0f} MB".format(*run([sys.executable, grids.__file__, str(source)], output))
+        expected = json.loads(output.read_text())
+        missed += [f"{name}: {k} differs" for k, v in expected.items() if not math.isclose(found[k], v, rel_tol=1e-5)]
+    if case.share_of_gama and not quick and (program := shutil.which("gama-local")):
+        options = ["--algorithm", "envelope", "--cov-band", "0", "--xml", str(folder / "gama.xml")]
+        gama_s = run([program, str(source), *options], output)[0]
+        gama = f"{gama_s:.1f} s"
+        missed += [f"{name} took {seconds / gama_s:.2f} of Gama's time"] * (seconds > case.share_of_gama * gama_s)
+    sizes = f"{found['unknowns']:,} | {found['observations']:,}"
+    times = f"{seconds:.2f} s, {megabytes:,.0f} MB | {import_s:.2f} s | {seconds / import_s:.1f} | {case.most_imports}"
+    print(f"| `{name}` | {sizes} | {times} | {dense} | {gama} |", flush=True)
+    return seconds / import_s, missed
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="the two smaller grids, and one dense solution")
+    parser.add_argument("--summarise", type=Path, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.summarise:
+        result = json.loads(options.summarise.read_bytes())
+        print(json.dumps(summary(result) | {key: result["statistics"][key] for key in ("unknowns", "observations")}))
+        return 0
+    print("| Grid | Unknowns | Observations | Etalon | The import | Imports | Target | Dense SciPy | gama-local |")
+    print("|---" * 9 + "|")
+    cases = _CASES[:2] if options.quick else _CASES
+    with tempfile.TemporaryDirectory() as folder:
+        ratios, misses = zip(*(measure(case, Path(folder), options.quick) for case in cases), strict=True)
+    for miss in (missed := [miss for some in misses for miss in some]):
+        print(f"Missed: {miss}")
+    figures = (f"{c.kind} {c.side}: {r:.1f} (at most {c.most_imports})" for c, r in zip(cases, ratios, strict=True))
+    print(f"From XML to JSON, in imports of scipy.linalg: {'; '.join(figures)}")
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

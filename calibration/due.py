@@ -33,6 +33,23 @@ def longest_validity(calibrated_on: dt.date, valid_until: dt.date | None, policy
     return valid_until or intervals.after(calibrated_on, months)
 
 
+def standing_results(results: Sequence[Any]) -> list[Any]:
+    """Of the sound results, newest first: the calibrations and the failed checks. A failure that stands comes first.
+
+    A failure of one aspect stands until the same test is passed, or an outside laboratory passes the instrument.
+    """
+    passed: set[str] = set()
+    standing, others = [], []
+    for one in results:
+        if one.is_failure and one.aspect and not any(one.aspect.startswith(aspect) for aspect in passed):
+            standing.append(one)
+        elif one.calibrates or (one.is_failure and not one.aspect):
+            others.append(one)
+        if not one.is_failure and ((one.outcome and one.aspect) or (one.calibrates and one.procedure == "certificate")):
+            passed.add(one.aspect)
+    return standing + others
+
+
 def deciding_result(calibrations: Sequence[Any]) -> Any:
     """Of the valid calibrations and the failed checks, newest first: the newest, unless one beside it failed.
 
@@ -50,7 +67,8 @@ def deciding_result(calibrations: Sequence[Any]) -> Any:
 def next_due(calibrations: Sequence[Any], events: Sequence[Event], policy: Policy | None, risk: Risk | None) -> Due:
     latest = deciding_result(calibrations)
     if latest.is_failure:
-        return latest.measured_on, f"It was out of tolerance on {latest.measured_on}."
+        again = f" That stands until it passes this again: {latest.procedure_title}." * bool(latest.aspect)
+        return latest.measured_on, f"It was out of tolerance on {latest.measured_on}.{again}"
     day, why = _by_policy(calibrations, events, policy, risk)
     why += f", by the policy “{policy}”." if policy else ", where no policy applies."
     if latest.valid_until and latest.valid_until < day:

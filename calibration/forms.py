@@ -73,8 +73,11 @@ class SettingsForm(forms.Form):
 
 
 def calibration_settings(procedure: Procedure, *, reading: bool) -> list[Setting]:
-    """Those that a calibration chooses: not its session's, and those of the file only while `reading` it."""
-    hidden = SESSION_SETTINGS if procedure.columns else ()
+    """Those that a calibration chooses: not its session's, and those of the file only while `reading` it.
+
+    The preview asks about headings and marks in its own way.
+    """
+    hidden = (*SESSION_SETTINGS, "columns", "mark_names") if procedure.columns else ()
     return [s for s in procedure.all_settings if s.key not in hidden and (reading or s.section != FILE_SECTION)]
 
 
@@ -94,12 +97,12 @@ def _form_field(setting: Setting) -> forms.Field:
 class SubjectForm(PageForm, forms.ModelForm):
     """A form about one instrument with its accessory."""
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, kinds: Collection[str] = (), **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.instance.organisation = self.user.organisation
         fleet = Instrument.objects.owned_by(self.user)
         choices = {
-            "instrument": fleet.exclude(model__kind=Kind.PRISM),
+            "instrument": fleet.filter(model__kind__in=kinds) if kinds else fleet.exclude(model__kind=Kind.PRISM),
             "accessory": fleet.filter(model__kind__in=ACCESSORY_KINDS),
             "equipment": fleet.filter(model__kind__in=[Kind.THERMOMETER, Kind.BAROMETER, Kind.HYGROMETER, Kind.OTHER]),
         }
@@ -129,7 +132,10 @@ class SessionForm(SubjectForm):
         widgets = {"notes": forms.Textarea({"rows": 2})}
 
     def __init__(self, *args: Any, procedure: Procedure, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
+        suited = [kind for kind in Kind.values if procedure.suits(kind)] if procedure.instrument_kinds else ()
+        super().__init__(*args, kinds=suited, **kwargs)
+        if suited and not {Kind.LEVEL, Kind.DISTANCE_METER, Kind.TOTAL_STATION} & set(suited):
+            del self.fields["accessory"]
         declared = {setting.key for setting in procedure.settings}
         for name in SESSION_SETTINGS:
             self.fields[name].required = False

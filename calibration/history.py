@@ -5,6 +5,7 @@ from typing import Any
 from django.db.models import F, QuerySet
 
 from .models import Calibration, Estimate
+from .procedures import get_procedure
 
 # On one day, as left follows as found.
 NEWEST_FIRST = ("-measured_on", "-stage", "-pk")
@@ -40,3 +41,16 @@ def certificate_in_force(use: Calibration) -> Calibration | None:
 def corrections_in_force(use: Calibration) -> dict[str, Estimate]:
     certificate = certificate_in_force(use)
     return {e.name: e for e in Estimate.objects.filter(run=certificate.adopted_run_id)} if certificate else {}
+
+
+def previous_test(test: Calibration) -> dict[str, Any] | None:
+    """The day and the figures of the instrument's last approved, sound and full test of this kind, before that day."""
+    earlier = Calibration.objects.filter(
+        instrument=test.instrument,
+        procedure=test.procedure,
+        measured_on__lt=test.measured_on,
+        adopted_run__is_sound=True,
+        adopted_run__aspect=get_procedure(test.procedure).aspect,
+    )
+    found: Any = earlier.order_by(*NEWEST_FIRST).values_list("measured_on", "adopted_run__result").first()
+    return {"day": found[0].isoformat(), "quantities": found[1]["quantities"]} if found else None

@@ -9,22 +9,31 @@ from fieldwork.readers.errors import InputError
 from fieldwork.readers.field import FieldValues, MarkValues
 from fieldwork.readers.table import Row
 from fieldwork.services import digest
+from instruments.models import Kind
 
-from .history import corrections_in_force
+from .history import corrections_in_force, previous_test
 from .models import Calibration, Run
 from .procedures import Inputs, get_procedure
+from .seasons import values_in_season
 
 # The session records these, so no calibration may set them otherwise.
 SESSION_SETTINGS = ("onboard_constant_mm", "onboard_scale_ppm")
-_OF_THE_VERDICT = ("tolerance_mm", "tolerance_ppm", "tolerance", "range_min_m", "range_max_m")
+_OF_THE_VERDICT = (
+    "tolerance_mm",
+    "tolerance_ppm",
+    "tolerance_arcsec",
+    "tolerance",
+    "range_min_m",
+    "range_max_m",
+    "reference_temperature_c",
+)
 _SHARED_BY_SESSIONS = ("instrument", "accessory", "field", "procedure", *SESSION_SETTINGS)
 
 
 def inherited_settings(calibration: Calibration, session: Session | None) -> dict[str, Any]:
     """What the instrument's records supply unless somebody chooses otherwise."""
     procedure = get_procedure(calibration.procedure)
-    model = calibration.instrument.model
-    inherited = model.constants() if model.kind in (procedure.instrument_kinds or [model.kind]) else {}
+    inherited: dict[str, Any] = calibration.instrument.model.constants()
     if procedure.surveys_field and session:
         certified = corrections_in_force(calibration)
         if constant := certified.get("additive_constant"):
@@ -32,13 +41,22 @@ def inherited_settings(calibration: Calibration, session: Session | None) -> dic
         if scale := certified.get("scale"):
             inherited["applied_scale_ppm"] = scale.total - session.onboard_scale_ppm
             inherited["applied_scale_sd_ppm"] = scale.uncertainty
-    return {setting.key: inherited[setting.key] for setting in procedure.settings if setting.key in inherited}
+    # A data sheet's zero means that it has no such part, which a setting that must be positive leaves unset.
+    fitting = (s for s in procedure.settings if s.key in inherited and (inherited[s.key] or s.limits[0] <= 0))
+    serial = {s.key: calibration.instrument.serial for s in procedure.settings if s.key == "meter"}
+    return {setting.key: inherited[setting.key] for setting in fitting} | serial
 
 
 def assemble(calibration: Calibration, sessions: Sequence[Session], rows: list[Row]) -> Inputs:
     """Neither the calibration nor the sessions need be stored yet, so a preview sees what a run will."""
     procedure = get_procedure(calibration.procedure)
-    first = sessions[0] if sessions else None
+    first, kind = sessions[0] if sessions else None, calibration.instrument.model.kind
+    if not procedure.suits(kind):
+        suited = " or ".join(Kind(one).label.lower() for one in procedure.instrument_kinds)
+        raise InputError(
+            f"This procedure is for a {suited}, and {calibration.instrument} is a {Kind(kind).label.lower()}. "
+            "Choose another instrument, or another procedure."
+        )
     settings = inherited_settings(calibration, first) | calibration.settings
     notes = [note for session in sessions for note in session.reader_notes]
     own = inherited_settings(calibration, None)
@@ -46,7 +64,7 @@ def assemble(calibration: Calibration, sessions: Sequence[Session], rows: list[R
         usual = ", ".join(f"{key} = {own[key]:g}" for key in overridden)
         notes.append(f"The verdict uses limits set for this calibration alone. Its model has {usual}.")
     if first is None:
-        return Inputs(rows, procedure.resolve(settings), notes=tuple(notes))
+        return Inputs(rows, procedure.resolve(settings), notes=tuple(notes), kind=kind)
     for name in _SHARED_BY_SESSIONS:
         if any(getattr(session, name) != getattr(first, name) for session in sessions):
             label = Session._meta.get_field(name).verbose_name  # type: ignore[union-attr]
@@ -57,7 +75,8 @@ def assemble(calibration: Calibration, sessions: Sequence[Session], rows: list[R
         _check_survey(calibration, first, settings, notes)
     values = _field_values(calibration, first, notes) if procedure.uses_field else None
     reference = _reference(calibration) if settings.get("calibration") == "joint" else None
-    return Inputs(rows, procedure.resolve(settings), values, reference, tuple(notes))
+    previous = previous_test(calibration) if procedure.compares_with_previous else None
+    return Inputs(rows, procedure.resolve(settings), values, reference, tuple(notes), kind=kind, previous=previous)
 
 
 def stored_inputs(calibration: Calibration) -> Inputs:
@@ -84,7 +103,8 @@ def _check_survey(calibration: Calibration, session: Session, settings: dict[str
             "Choose another instrument, or mark this one as a reference standard."
         )
     if "applied_scale_ppm" not in settings:
-        notes.append("The reference has no approved calibration with this prism, so no certificate was applied.")
+        prism = " with this prism" * bool(calibration.accessory)
+        notes.append(f"The reference has no approved calibration{prism}, so no certificate was applied.")
 
 
 def _field_values(calibration: Calibration, session: Session, notes: list[str]) -> FieldValues | None:
@@ -96,9 +116,14 @@ def _field_values(calibration: Calibration, session: Session, notes: list[str]) 
         raise InputError(f"The certified values are those of {epoch.field}, not of the field measured. Choose others.")
     if epoch.withdrawn_reason:
         raise InputError(f"The certified values of {epoch} are withdrawn: {epoch.withdrawn_reason}. Choose others.")
-    if not epoch.holds_on(calibration.measured_on) and not get_procedure(calibration.procedure).surveys_field:
+    procedure = get_procedure(calibration.procedure)
+    if not epoch.holds_on(calibration.measured_on) and not procedure.surveys_field:
         notes.append(_validity_note(epoch, calibration))
-    return epoch.certified_values()
+    return (
+        values_in_season(epoch, calibration.measured_on, notes)
+        if procedure.follows_seasons
+        else epoch.certified_values()
+    )
 
 
 def _validity_note(epoch: FieldEpoch, calibration: Calibration) -> str:

@@ -85,18 +85,14 @@ def _store(claimed: QuerySet[Run], run_id: int, subject: list[Any] | None, resul
         result=result,
         is_sound=verdict["sound"],
         calibrates=verdict["calibrates"],
+        aspect=verdict["aspect"],
         outcome=conformity.get("outcome", ""),
         share_of_tolerance=conformity.get("share_of_tolerance"),
         software_version=__version__,
         finished_at=timezone.now(),
     )
     if stored and subject:
-        whose = {"run_id": run_id, "instrument_id": subject[0], "accessory_id": subject[1]}
-        Estimate.objects.bulk_create(
-            Estimate(**whose, name=name, **{key: entry[key] for key in Estimate.FROM_RESULT})
-            for name, entry in (result["parameters"] | result["checkpoints"]).items()
-            if entry["is_correction"]
-        )
+        Estimate.objects.bulk_create(Estimate.of_result(result, run_id, subject))
 
 
 def _fail(runs: QuerySet[Run], cause: str) -> None:

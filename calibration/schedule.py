@@ -14,7 +14,7 @@ from django.utils import timezone
 from instruments.models import Event, Instrument, Kind, Policy
 
 from .drift import intervals
-from .due import deciding_result, next_due, policy_for
+from .due import deciding_result, next_due, policy_for, standing_results
 from .history import NEWEST_FIRST, approved_estimates
 from .models import Calibration, DriftEvidence, Standing
 from .tracks import History, Siblings
@@ -66,11 +66,13 @@ def _by_instrument(records: Iterable[Any]) -> dict[int, list[Any]]:
 def _refresh_batch(numbers: list[int]) -> None:
     held = Instrument.objects.filter(pk__in=numbers).select_for_update(of=["self"], no_key=True)
     instruments, siblings = list(held.select_related("model").order_by("pk")), Siblings()
-    counting = Calibration.objects.filter(
-        Q(adopted_run__calibrates=True) | Q(is_failure=True), adopted_run__is_sound=True
+    judged = Q(adopted_run__calibrates=True) | ~Q(adopted_run__outcome="")
+    counting = Calibration.objects.filter(judged, adopted_run__is_sound=True, instrument__in=numbers).annotate(
+        share=F("adopted_run__share_of_tolerance"),
+        **{name: F(f"adopted_run__{name}") for name in ("outcome", "calibrates", "aspect")},
     )
-    counting = counting.annotate(outcome=F("adopted_run__outcome"), share=F("adopted_run__share_of_tolerance"))
-    calibrations = _by_instrument(counting.filter(instrument__in=numbers).order_by(*NEWEST_FIRST))
+    results = _by_instrument(counting.order_by(*NEWEST_FIRST))
+    calibrations = {one.pk: standing_results(results[one.pk]) for one in instruments}
     estimates, events = (
         _by_instrument(approved_estimates(*numbers)),
         _by_instrument(Event.objects.filter(instrument__in=numbers)),

@@ -13,6 +13,7 @@ from instruments.models import Instrument, Policy
 from .due import longest_validity, policy_for
 from .history import valid_calibrations
 from .models import Calibration, Run
+from .procedures import all_procedures
 
 
 @dataclass(frozen=True)
@@ -83,5 +84,6 @@ def surveys_by(reference: Instrument) -> list[tuple[Run, str]]:
 
 def relying_on(epochs: Iterable[FieldEpoch | int]) -> QuerySet[Calibration]:
     """Of every organisation: those whose approved or waiting result used these values. Surveys make their own."""
+    surveys = [procedure.name for procedure in all_procedures() if procedure.surveys_field]
     runs = Run.objects.filter(epoch__in=epochs).filter(Q(adopted_by__isnull=False) | Q(latest_of__state="draft"))
-    return Calibration.objects.filter(pk__in=runs.values("calibration")).exclude(procedure="baseline")
+    return Calibration.objects.filter(pk__in=runs.values("calibration")).exclude(procedure__in=surveys)

@@ -18,6 +18,8 @@ from .drift.intervals import Risk
 from .drift.series import Point, current_series
 from .drift.trend import Trend, fit_trend
 from .models import DriftEvidence
+from .procedures.angles.terms import AXIS_ERRORS
+from .procedures.certificate import KINDS_WITH_ONLY_A_SCALE
 from .procedures.result import CHECKPOINTS
 
 _ASSUMED_RANGE_M = (0.0, 1000.0)
@@ -26,15 +28,15 @@ _TOLERANCE_IN_UNCERTAINTIES = 10
 
 
 def tolerances_of(model: InstrumentModel) -> dict[str, float]:
-    parts = {"additive_constant": model.tolerance_mm, "scale": model.tolerance_ppm} | dict.fromkeys(
-        CHECKPOINTS, model.tolerance
-    )
+    parts = {"additive_constant": model.tolerance_mm, "scale": model.tolerance_ppm}
+    parts |= dict.fromkeys(CHECKPOINTS, model.tolerance) | dict.fromkeys(AXIS_ERRORS, model.tolerance_arcsec)
     return {name: limit for name, limit in parts.items() if limit}
 
 
 def _limits_of(model: InstrumentModel) -> list[tuple[dict[str, float], float]]:
     """Each place where the tolerance can be broken: the parameters' coefficients there, and the limit."""
-    limits = [({name: 1.0}, model.tolerance) for name in CHECKPOINTS if model.tolerance]
+    alone = (*CHECKPOINTS, *AXIS_ERRORS, *["scale"] * (model.kind in KINDS_WITH_ONLY_A_SCALE))
+    limits = [({name: 1.0}, limit) for name, limit in tolerances_of(model).items() if name in alone]
     for stated_m, assumed_m in zip((model.range_min_m, model.range_max_m), _ASSUMED_RANGE_M, strict=True):
         km = (assumed_m if stated_m is None else stated_m) / 1e3
         if limit := (model.tolerance_mm or 0) + (model.tolerance_ppm or 0) * km:
@@ -115,8 +117,9 @@ class History:
         ]
 
     def watched(self, accessory_id: int | None) -> dict[str, Track]:
-        """By parameter, the newest track with this accessory that has anything to forecast from."""
-        own = (track for track in self.tracks if track.latest.accessory_id == accessory_id and track.series)
+        """By correction, the newest track with this accessory, or of the axes, that has anything to forecast from."""
+        corrections = (track for track in self.tracks if track.series and track.latest.is_correction)
+        own = (t for t in corrections if t.latest.accessory_id == accessory_id or t.latest.name in AXIS_ERRORS)
         return {track.latest.name: track for track in sorted(own, key=lambda track: track.latest.measured_on)}
 
     def risk(self, accessory_id: int | None) -> Risk | None:
@@ -139,5 +142,7 @@ def _points(estimates: list[Any]) -> list[Point]:
     return [
         Point(e.measured_on, e.total, e.uncertainty, e.expanded_uncertainty, e.onboard, e.stage == "as_left")
         for e in estimates
-        if e.is_sound and e.uncertainty > 0 and (e.significant is not None or e.name in CHECKPOINTS)
+        if e.is_sound
+        and e.uncertainty > 0
+        and (e.significant is not None or e.name in CHECKPOINTS or not e.is_correction)
     ]

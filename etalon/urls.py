@@ -5,7 +5,7 @@ from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 from rest_framework.routers import DefaultRouter
 
 from calibration.api import views as calibration_api
-from calibration.views import campaigns, register, review, sessions, upload
+from calibration.views import campaigns, guides, register, review, sessions, upload
 from fieldwork import api as fieldwork_api
 from fieldwork import views as fields
 from instruments import api as instruments_api
@@ -38,6 +38,7 @@ urlpatterns = [
     path("admin/", admin.site.urls),
     path("api/v1/", include((_api, "api"))),
     path("calibrations/new/", upload.upload, name="upload"),
+    path("calibrations/guide/", guides.guide, name="guide"),
     path("calibrations/outside/", upload.outside_certificate, name="outside_certificate"),
     path("calibrations/<int:pk>/", result_page.result_page, name="calibration"),
     path("calibrations/<int:pk>/compute/", review.compute_again, name="compute_again"),

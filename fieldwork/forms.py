@@ -2,7 +2,7 @@
 
 import base64
 import binascii
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,16 +10,20 @@ from django import forms
 from django.contrib import admin
 from django.contrib.admin.widgets import AutocompleteSelect, AutocompleteSelectMultiple
 from django.db.models import QuerySet
+from django.http import QueryDict
 
 from accounts.pages import PageForm
 from instruments.uploads import UploadField
 
+from .headings import Headings
+from .matching import COLUMNS, said_in
 from .models import CalibrationField, FieldEpoch, Session
 from .readers.columns import Column
 from .readers.errors import InputError
 from .readers.field import FIELD_COLUMNS
 from .readers.options import ReadOptions
 from .readers.sheets import write_sheet
+from .readers.table import Table
 
 _LONGEST_LIST = 500
 
@@ -54,7 +58,7 @@ def sheet_has_rows(text: str) -> bool:
 
 
 class SourceForm(PageForm, forms.Form):
-    file = UploadField(required=False, help_text="CSV, TSV, xlsx or ods.")
+    file = UploadField(required=False, help_text="A table: CSV, TSV, xlsx or ods.")
     typed = SheetField(required=False, label="Typed rows")
     carried_name = forms.CharField(required=False, max_length=255, widget=forms.HiddenInput)
     carried = forms.CharField(required=False, widget=forms.HiddenInput)
@@ -95,6 +99,7 @@ class FileOptionsForm(PageForm, forms.Form):
     """The answers to what a table can leave open."""
 
     MORE = "Reading the file"
+    TABLE = "field"  # under this name its headings are remembered
 
     decimal = forms.ChoiceField(
         label="Decimal mark", required=False, choices={"": "As the file shows", "point": "Point", "comma": "Comma"}
@@ -107,12 +112,20 @@ class FileOptionsForm(PageForm, forms.Form):
     encoding = forms.CharField(required=False, max_length=30, help_text="Of a file that is not Unicode.")
     sheet = forms.CharField(required=False, max_length=100, help_text="Of a workbook with several tables.")
 
-    def options(self) -> ReadOptions:
-        return ReadOptions(**{name: self.cleaned_data[name] for name in FileOptionsForm.base_fields})
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        said = said_in(self.data, COLUMNS) if isinstance(self.data, QueryDict) else {}
+        self.headings = Headings(self.user.organisation_id, self.TABLE, said)
+
+    def read(self, read: Callable[[ReadOptions], Table]) -> Table:
+        """With these answers, and with what is known of the headings."""
+        answers = {name: self.cleaned_data[name] for name in FileOptionsForm.base_fields}
+        return self.headings.read(lambda meanings: read(ReadOptions(**answers, columns=meanings)))
 
 
 class PastEpochsForm(FileOptionsForm):
     MAIN = ("origin",)
+    TABLE = "epochs"
 
     origin = forms.CharField(max_length=200, help_text="Who measured them.")
 

@@ -107,14 +107,14 @@ def add_epoch(
 
 
 @transaction.atomic
-def field_named(name: str, *, user: User) -> CalibrationField:
-    """The organisation's baseline of this name, made if there is none."""
+def field_named(name: str, kind: str, *, user: User) -> CalibrationField:
+    """The organisation's field of this name, made if there is none."""
     require(user, "fieldwork.add_calibrationfield")
     # Holding the organisation's row makes a double click wait, and then find the first click's field.
     organisation = Organisation.objects.select_for_update(no_key=True).get(pk=user.organisation_id)
     field = CalibrationField.objects.owned_by(user).filter(name__iexact=name).first()
     if field is None:
-        field = CalibrationField(organisation=organisation, name=name)
+        field = CalibrationField(organisation=organisation, name=name, kind=kind)
         field.save_as(user)
     return field
 

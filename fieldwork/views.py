@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from django.contrib import messages
@@ -13,11 +14,15 @@ from accounts.exports import download
 from accounts.pages import SignedInRequest, page, render_page, visible_or_404
 
 from .forms import EpochForm, PastEpochsForm, Source, SourceForm, problems_of
+from .matching import match_columns
 from .models import CalibrationField, FieldEpoch
-from .readers.epochs import DATED_COLUMNS, read_epochs
+from .readers.epochs import DATED_COLUMNS, TYPED_COLUMNS, epochs_of
 from .readers.errors import InputError
-from .readers.field import FieldValues, read_field, write_field
+from .readers.field import FIELD_COLUMNS, WHOLE_FIELD_COLUMNS, FieldValues, read_field_table, values_of, write_field
+from .readers.table import read_table
 from .services import add_epoch, field_named
+
+_TALLEST_RANGE_M = 6
 
 
 @page("fieldwork.view_calibrationfield")
@@ -61,10 +66,11 @@ def new_epoch(request: SignedInRequest) -> HttpResponseBase:
         try:
             values, notes = _read(source.source, form)
             if "store" in request.POST and not source.is_new:
-                return redirect(_store(request, form.cleaned_data, source.source, values))
+                return redirect(_store(request, form, source.source, values))
             context = {"table": _values_table(values), "notes": notes}
         except InputError as error:
             context = {"problems": problems_of(error)}
+    context["matchings"] = [match_columns(form.headings, (*FIELD_COLUMNS, *WHOLE_FIELD_COLUMNS))]
     return render_page(request, "fieldwork/new_epoch.html", "Certified values", form=form, source=source, **context)
 
 
@@ -72,23 +78,26 @@ def new_epoch(request: SignedInRequest) -> HttpResponseBase:
 def past_epochs(request: SignedInRequest, pk: int) -> HttpResponseBase:
     field = get_object_or_404(CalibrationField.objects.owned_by(request.user), pk=pk)
     form = PastEpochsForm(request.POST or None, user=request.user)
-    source = SourceForm(request.POST, request.FILES or None, columns=DATED_COLUMNS[:5], user=request.user)
+    source = SourceForm(request.POST, request.FILES or None, columns=TYPED_COLUMNS, user=request.user)
     context: dict[str, Any] = {}
     if all([source.is_valid(), form.is_valid()]) and source.source:
         try:
-            epochs, notes = read_epochs(source.source.content, source.source.name, form.options())
+            table = form.read(partial(read_table, source.source.content, source.source.name, DATED_COLUMNS))
+            epochs = epochs_of(table)
             if "store" in request.POST and not source.is_new:
                 with transaction.atomic():
+                    form.headings.remember()
                     for day, values in epochs:
                         add_epoch(field, values, user=request.user, valid_from=day, origin=form.cleaned_data["origin"])
                 return redirect("field_history", field.pk)
             rows = [[day, len(values.marks), values.marks[0].name, values.marks[-1].name] for day, values in epochs]
             context = {
                 "table": {"title": f"{len(rows)} epochs", "headings": ["Date", "Marks", "First", "Last"], "rows": rows},
-                "notes": notes,
+                "notes": table.notes,
             }
         except InputError as error:
             context = {"problems": problems_of(error)}
+    context["matchings"] = [match_columns(form.headings, DATED_COLUMNS)]
     return render_page(
         request, "fieldwork/past_epochs.html", f"Past epochs of {field}", form=form, source=source, **context
     )
@@ -96,15 +105,17 @@ def past_epochs(request: SignedInRequest, pk: int) -> HttpResponseBase:
 
 def _read(source: Source, form: EpochForm) -> tuple[FieldValues, list[str]]:
     given = form.cleaned_data
-    values, notes = read_field(source.content, source.name, form.options())
+    table = form.read(partial(read_field_table, source.content, source.name))
     stated = {key: given[key] for key in ("reference_height_m", "scale_sd_ppm") if given[key] is not None}
-    return replace(values, **stated), notes
+    return replace(values_of(table.rows), **stated), table.notes
 
 
 @transaction.atomic
-def _store(request: SignedInRequest, given: dict[str, Any], source: Source, values: FieldValues) -> FieldEpoch:
+def _store(request: SignedInRequest, form: EpochForm, source: Source, values: FieldValues) -> FieldEpoch:
+    given = form.cleaned_data
+    form.headings.remember()
     epoch = add_epoch(
-        given["field"] or field_named(given["new_field"], user=request.user),
+        given["field"] or field_named(given["new_field"], _kind_of(values), user=request.user),
         values,
         user=request.user,
         file=None if source.typed else (source.name, source.content),
@@ -114,24 +125,39 @@ def _store(request: SignedInRequest, given: dict[str, Any], source: Source, valu
     return epoch
 
 
-def _values_table(values: FieldValues) -> dict[str, Any]:
-    def shown(value: float | None, factor: float, decimals: int) -> str:
-        return "" if value is None else f"{value * factor:z.{decimals}f}"
+def _kind_of(values: FieldValues) -> str:
+    """What a new field most likely is."""
+    kinds, heights_m = CalibrationField.Kind, [mark.height_m for mark in values.marks if mark.height_m is not None]
+    if any(mark.gravity_mgal is not None for mark in values.marks):
+        return kinds.GRAVITY_LINE
+    if values.has_distances or not heights_m:
+        return kinds.BASELINE
+    return kinds.STAFF_RANGE if max(heights_m) - min(heights_m) < _TALLEST_RANGE_M else kinds.LEVELLING_NETWORK
 
-    rows = []
-    for index, mark in enumerate(values.marks):
-        known = values.covariance_m2 is not None and mark.distance_m is not None
-        sd_m = math.sqrt(values.covariance_m2[index][index]) if values.covariance_m2 and known else None
-        rows.append(
-            [
-                mark.name,
-                *(shown(mark.distance_m, 1, 5), shown(sd_m, 1e3, 2)),
-                *(shown(mark.offset_m, 1, 4), shown(mark.offset_sd_m, 1e3, 1)),
-                *(shown(mark.height_m, 1, 4), shown(mark.height_sd_m, 1e3, 1)),
-            ]
-        )
-    headings = ["Mark", "Distance (m)", "σ (mm)", "Offset (m)", "σ (mm)", "Height (m)", "σ (mm)"]
-    return {"title": "Certified values", "headings": headings, "rows": rows}
+
+def _values_table(values: FieldValues) -> dict[str, Any]:
+    """Of the quantities that the field has."""
+    marks, covariance_m2 = values.marks, values.covariance_m2
+    distance_sds_m = [
+        math.sqrt(covariance_m2[i][i]) if covariance_m2 and mark.distance_m is not None else None
+        for i, mark in enumerate(marks)
+    ]
+    columns: list[tuple[str, list[float | None], float, int]] = [
+        ("Distance (m)", [mark.distance_m for mark in marks], 1, 5),
+        ("σ (mm)", distance_sds_m, 1e3, 2),
+        ("Offset (m)", [mark.offset_m for mark in marks], 1, 4),
+        ("σ (mm)", [mark.offset_sd_m for mark in marks], 1e3, 1),
+        ("Height (m)", [mark.height_m for mark in marks], 1, 5),
+        ("σ (mm)", [mark.height_sd_m for mark in marks], 1e3, 2),
+        ("Gravity (mGal)", [mark.gravity_mgal for mark in marks], 1, 4),
+        ("σ (mGal)", [mark.gravity_sd_mgal for mark in marks], 1, 4),
+    ]
+    filled = [column for column in columns if any(value is not None for value in column[1])]
+    rows = [
+        [mark.name, *("" if v[i] is None else f"{(v[i] or 0) * factor:z.{places}f}" for _, v, factor, places in filled)]
+        for i, mark in enumerate(marks)
+    ]
+    return {"title": "Certified values", "headings": ["Mark", *(column[0] for column in filled)], "rows": rows}
 
 
 def _covariance_table(values: FieldValues) -> dict[str, Any] | None:
@@ -139,4 +165,5 @@ def _covariance_table(values: FieldValues) -> dict[str, Any] | None:
         return None
     names = [mark.name for mark in values.marks]
     rows = [[name, *(f"{v * 1e6:z.4f}" for v in row)] for name, row in zip(names, values.covariance_m2, strict=True)]
-    return {"title": "Covariance of the distances (mm²)", "headings": ["Mark", *names], "rows": rows}
+    title = f"Covariance of the {'distances' if values.has_distances else 'heights'} (mm²)"
+    return {"title": title, "headings": ["Mark", *names], "rows": rows}

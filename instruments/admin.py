@@ -26,12 +26,19 @@ class InstrumentModelAdmin(FleetAdmin):
     search_fields = ("maker", "name")
     fieldsets = (
         (None, {"fields": ("maker", "name", "kind")}),
-        ("Distance meter or level: specification", {"fields": ("sigma_mm", "sigma_ppm", "unit_length_m")}),
-        ("Distance meter: tolerance", {"fields": ("tolerance_mm", "tolerance_ppm", "range_min_m", "range_max_m")}),
+        ("Precision of distances, or of levelling", {"fields": ("sigma_mm", "sigma_ppm", "unit_length_m")}),
         (
-            "Distance meter: weather correction of raw distances",
+            "Tolerance of distances, or of a scale",
+            {"fields": ("tolerance_mm", "tolerance_ppm", "range_min_m", "range_max_m")},
+        ),
+        ("Angles, and a level's line of sight", {"fields": ("sigma_arcsec", "tolerance_arcsec")}),
+        (
+            "Weather correction of raw distances",
             {"fields": ("wavelength_um", "reference_index", "maker_c", "maker_d")},
         ),
+        ("Staff", {"fields": ("expansion_per_k", "reference_temperature_c")}),
+        ("GNSS receiver", {"fields": ("s_xy_mm", "s_h_mm")}),
+        ("Gravimeter", {"fields": ("sigma_mgal",)}),
         ("Other instruments", {"fields": ("tolerance",)}),
     )
 

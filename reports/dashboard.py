@@ -17,10 +17,11 @@ from calibration.models import Calibration
 from calibration.models.standing import CONDITIONS, DUE_SOON, condition_filters
 from calibration.traceability import relying_on
 from fieldwork.models import CalibrationField, Campaign, FieldEpoch
+from fieldwork.models.fields import dated_values
 from instruments.models import InstrumentModel
 
 from .charts import fleet
-from .field_history import dated_values, describe_step
+from .field_history import describe_step
 from .fleet_filter import FleetFilter
 
 _ROWS, _MODELS_SHOWN, _YEARS_OF_FAILURES = 8, 12, 3

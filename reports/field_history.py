@@ -9,21 +9,22 @@ import numpy as np
 from django.http import HttpResponseBase
 
 from accounts.pages import SignedInRequest, page, render_page, visible_or_404
-from calibration.drift.stability import COORDINATES, Motion, Step, compare_epochs, coordinates_of, fit_motion
+from calibration.drift.stability import (
+    COORDINATES,
+    Dated,
+    Motion,
+    Step,
+    compare_epochs,
+    coordinates_of,
+    fit_motion,
+    tracks_from_first_mark,
+)
 from calibration.procedures.formatting import listing, number
 from calibration.procedures.presentation import TextTable
-from fieldwork.models import CalibrationField, FieldEpoch
-from fieldwork.readers.field import FieldValues
+from fieldwork.models import CalibrationField
+from fieldwork.models.fields import dated_values
 
 from .charts.fields import movement_chart
-
-Dated = list[tuple[dt.date, FieldValues]]
-
-
-def dated_values(epochs: Any) -> list[tuple[FieldEpoch, FieldValues]]:
-    """Those that stand, oldest first."""
-    standing = epochs.filter(withdrawn_reason="").order_by("valid_from", "pk").prefetch_related("mark_values__mark")
-    return [(epoch, epoch.certified_values()) for epoch in standing]
 
 
 def describe_step(step: Step) -> tuple[str, str]:
@@ -43,10 +44,10 @@ def describe_step(step: Step) -> tuple[str, str]:
 @page("fieldwork.view_fieldepoch")
 def field_history(request: SignedInRequest, pk: int) -> HttpResponseBase:
     field = visible_or_404(CalibrationField, request, pk)
-    everything, charts, tables = dated_values(field.epochs), [], []
+    everything, charts, tables = dated_values(field.epochs.all()), [], []
     for coordinate in COORDINATES:
         dated = [(epoch.valid_from, values) for epoch, values in everything if coordinates_of(values, coordinate)]
-        tracks = _from_first_mark(dated, coordinate)
+        tracks = tracks_from_first_mark(dated, coordinate)
         if any(np.ptp(values_m) for _, values_m in tracks.values()):
             motions = {mark: fit_motion(*track) for mark, track in tracks.items()}
             charts.append(movement_chart(coordinate, tracks, motions))
@@ -61,15 +62,6 @@ def field_history(request: SignedInRequest, pk: int) -> HttpResponseBase:
         tables=tables,
         is_own=field.is_owned_by(request.user),
     )
-
-
-def _from_first_mark(dated: Dated, coordinate: str) -> dict[str, tuple[list[dt.date], np.ndarray]]:
-    """Epochs need not share a datum, so each mark is taken from the first one that all of them have."""
-    epochs = [(day, coordinates_of(values, coordinate)) for day, values in dated]
-    origin = next((mark for mark in epochs[0][1] if all(mark in at for _, at in epochs)), None) if epochs else None
-    marks = dict.fromkeys(mark for _, at in epochs for mark in at if origin and mark != origin)
-    seen = {mark: [(day, at[mark] - at[origin]) for day, at in epochs if mark in at] for mark in marks if origin}
-    return {mark: ([day for day, _ in pairs], np.array([value for _, value in pairs])) for mark, pairs in seen.items()}
 
 
 def _motions(coordinate: str, motions: dict[str, Motion | None]) -> TextTable:

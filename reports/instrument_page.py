@@ -12,12 +12,13 @@ from calibration.drift.trend import normalised_errors
 from calibration.history import approved_estimates
 from calibration.models import Calibration, Standing
 from calibration.models.standing import CONDITIONS
+from calibration.procedures.angles.terms import AXIS_ERRORS
 from calibration.procedures.formatting import listing, number, with_uncertainty
 from calibration.procedures.presentation import TextTable
 from calibration.schedule import FORECAST_MONTHS
 from calibration.traceability import chain_of
 from calibration.tracks import History, Track
-from instruments.models import Event, Instrument
+from instruments.models import Event, Instrument, InstrumentModel
 
 from .charts.history import history_charts, shown_tracks
 
@@ -51,17 +52,33 @@ def instrument_page(request: SignedInRequest, pk: int) -> HttpResponseBase:
         str(instrument),
         instrument=instrument,
         standing=standing,
+        tolerances=_tolerances(instrument.model),
         condition=CONDITIONS[standing.condition(today)] if standing else None,
         outlook=_outlook(history.risk(latest.accessory_id), standing, today) if standing and latest else "",
         measure_again=newest if newest and newest.shown_run.is_sound is False else None,
         doubts=[link.doubt for link in chain_of(latest.adopted_run) if link.doubt]
         if latest and latest.adopted_run
         else [],
-        in_force=[track.latest for track in tracks if latest and track.latest.calibration_id == latest.pk],
+        in_force=[track.latest for track in tracks if _is_in_force(track, latest)],
         charts=history_charts(history, watched, until),
         drift=_drift_table(tracks, watched),
         timeline=_timeline(calibrations, history.events),
     )
+
+
+def _is_in_force(track: Track, latest: Calibration | None) -> bool:
+    """The axes are tested apart from the distances, so their newest sound figures stand beside the calibration's."""
+    estimate = track.latest
+    if estimate.name in AXIS_ERRORS:
+        return bool(track.series) and estimate.is_sound
+    return estimate.is_correction and latest is not None and estimate.calibration_id == latest.pk
+
+
+def _tolerances(model: InstrumentModel) -> str:
+    parts = ((model.tolerance_mm, " mm"), (model.tolerance_ppm, " ppm"))
+    added = " + ".join(f"{limit:g}{unit}" for limit, unit in parts if limit)
+    others = (f"{limit:g}{unit}" for limit, unit in ((model.tolerance_arcsec, "″"), (model.tolerance, "")) if limit)
+    return "; ".join(filter(None, [added, *others]))
 
 
 def _outlook(risk: Risk | None, standing: Standing, today: dt.date) -> str:

@@ -13,12 +13,17 @@ from calibration.drift.intervals import Rule
 from calibration.drift.series import Point, current_series
 from calibration.drift.stability import compare_epochs, coordinates_of, fit_motion
 from calibration.drift.trend import fit_trend, normalised_errors
-from fieldwork.readers.epochs import read_epochs
+from fieldwork.readers.epochs import DATED_COLUMNS, epochs_of
 from fieldwork.readers.errors import InputError
 from fieldwork.readers.field import read_field
+from fieldwork.readers.table import read_table
 from tests.support import POSITIONS_M, expected, field_csv, reference
 
 START = dt.date(2020, 1, 1)
+
+
+def read_epochs(content):
+    return epochs_of(read_table(content, "f", DATED_COLUMNS))
 
 
 def day(years):
@@ -168,7 +173,7 @@ def test_a_moved_mark_between_epochs():
 
 def test_the_boya_staff_ranges_annual_wave_and_its_blunder():
     """Landgate's 41 surveys."""
-    epochs, _ = read_epochs(reference("staff/range_series.csv").read_bytes(), "f")
+    epochs = read_epochs(reference("staff/range_series.csv").read_bytes())
     bad = dt.date(2025, 2, 13)
 
     def motion(pin, without=None):
@@ -194,7 +199,7 @@ def test_chained_heights_are_tested_as_their_independent_intervals():
     random = np.random.default_rng(3)
     rises = 0.2 + random.normal(0, 5e-4, (2, 12))
     rows = [f"202{year}-03-14,P{i},P{i + 1},{rise},0.0005" for year in (0, 1) for i, rise in enumerate(rises[year])]
-    (_, before), (_, after) = read_epochs("\n".join(["date,from,to,height difference,sigma_m", *rows]).encode(), "f")[0]
+    (_, before), (_, after) = read_epochs("\n".join(["date,from,to,height difference,sigma_m", *rows]).encode())
     by_intervals = np.mean(np.diff(rises, axis=0) ** 2) / (2 * 5e-4**2)
     assert compare_epochs(before, after, "height").test.statistic == pytest.approx(by_intervals, rel=1e-3)
 
@@ -202,7 +207,7 @@ def test_chained_heights_are_tested_as_their_independent_intervals():
 def test_a_second_chain_on_one_day_is_a_second_epoch_and_a_repeated_row_is_refused():
     def read(*rows):
         table = "\n".join(["date,from,to,height difference", *(f"2024-03-14,{row}" for row in rows)])
-        return [coordinates_of(values, "height") for _, values in read_epochs(table.encode(), "f")[0]]
+        return [coordinates_of(values, "height") for _, values in read_epochs(table.encode())]
 
     assert read("A,B,1", "B,C,2", "A,B,1.5", "B,C,2") == [{"A": 0, "B": 1, "C": 3}, {"A": 0, "B": 1.5, "C": 3.5}]
     with pytest.raises(InputError, match=r"row 2.*twice"):

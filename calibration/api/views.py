@@ -34,7 +34,7 @@ class InstrumentViewSet(instruments_api.InstrumentViewSet):
     @extend_schema(responses=serializers.HistorySerializer(many=True))
     @action(detail=True, pagination_class=None, filterset_class=None)
     def history(self, request: Request, pk: str) -> Response:
-        """The instrument's approved corrections, oldest first."""
+        """The instrument's approved corrections and precisions, oldest first."""
         return Response(serializers.HistorySerializer(approved_estimates(self.get_object()), many=True).data)
 
 

@@ -18,6 +18,8 @@ from fieldwork.readers.field import FieldValues
 
 from .series import DAYS_A_YEAR
 
+Dated = list[tuple[dt.date, FieldValues]]
+
 COORDINATES = ("distance", "height")
 _FEWEST_FOR_A_WAVE = 8
 _FEWEST_TO_JUDGE_SCATTER = 10
@@ -31,14 +33,19 @@ def coordinates_of(values: FieldValues, coordinate: str) -> dict[str, float]:
     return {mark.name: at for mark in values.marks if (at := getattr(mark, f"{coordinate}_m")) is not None}
 
 
+def tracks_from_first_mark(dated: Dated, coordinate: str) -> dict[str, tuple[list[dt.date], Array]]:
+    """Epochs need not share a datum, so each mark is taken from the first one that all of them have."""
+    epochs = [(day, at) for day, values in dated if (at := coordinates_of(values, coordinate))]
+    origin = next((mark for mark in epochs[0][1] if all(mark in at for _, at in epochs)), None) if epochs else None
+    marks = dict.fromkeys(mark for _, at in epochs for mark in at if origin and mark != origin)
+    seen = {mark: [(day, at[mark] - at[origin]) for day, at in epochs if mark in at] for mark in marks if origin}
+    return {mark: ([day for day, _ in pairs], np.array([value for _, value in pairs])) for mark, pairs in seen.items()}
+
+
 def _covariance_m2(values: FieldValues, coordinate: str, names: Sequence[str]) -> Array | None:
-    rows = [[mark.name for mark in values.marks].index(name) for name in names]
     if coordinate == "height":
-        deviations = [values.marks[row].height_sd_m for row in rows]
-        if all(sd is None for sd in deviations):
-            return None
-        variances = np.array([(sd or 0) ** 2 for sd in deviations])
-        return np.minimum.outer(variances, variances) if values.heights_are_chained else np.diag(variances)
+        return values.height_covariance_m2(names)
+    rows = [[mark.name for mark in values.marks].index(name) for name in names]
     if values.covariance_m2 is None:
         return None
     scale_m = np.array([values.marks[row].distance_m for row in rows]) * (values.scale_sd_ppm or 0) * 1e-6
@@ -88,10 +95,14 @@ class Motion:
     peak_day: float | None
     wave_test: Outcome | None
     blunders: list[tuple[dt.date, float]]
+    scatter_m: float
     _coefficients: Array
 
     def at(self, days: Sequence[dt.date]) -> Array:
         return _terms(days)[:, : len(self._coefficients)] @ self._coefficients
+
+    def wave_at(self, days: Sequence[dt.date]) -> Array:
+        return _terms(days)[:, 2 : len(self._coefficients)] @ self._coefficients[2:]
 
 
 def _terms(days: Sequence[dt.date]) -> Array:
@@ -127,5 +138,6 @@ def fit_motion(days: Sequence[dt.date], values_m: Array, alpha: float = 0.05) ->
         peak_day,
         wave_test,
         [(days[i], float(off_m[i])) for i in suspects],
+        solution.sigma0,
         found,
     )

@@ -145,6 +145,7 @@ class Migration(migrations.Migration):
                 ("error", models.TextField(blank=True)),
                 ("is_sound", models.BooleanField(null=True, verbose_name="sound")),
                 ("calibrates", models.BooleanField(default=False)),
+                ("aspect", models.CharField(blank=True, help_text="What it examined, if only a part.", max_length=60)),
                 (
                     "outcome",
                     models.CharField(
@@ -377,6 +378,7 @@ class Migration(migrations.Migration):
                 ("expanded_uncertainty", models.FloatField()),
                 ("dof", models.FloatField()),
                 ("significant", models.BooleanField(null=True)),
+                ("is_correction", models.BooleanField(default=True)),
                 (
                     "accessory",
                     models.ForeignKey(

@@ -1,5 +1,8 @@
 """A run is one computation. Its row is the truth; Celery only carries the news of it."""
 
+from collections.abc import Iterator
+from typing import Any
+
 from django.conf import settings
 from django.db import models
 from django.db.models import Q
@@ -10,6 +13,7 @@ from accounts.scoping import Scoped
 from fieldwork.models import FieldEpoch
 from instruments.models import Instrument
 
+from ..procedures.angles.terms import ARCSEC, ARCSEC_IN, AXIS_ERRORS
 from ..procedures.conformity import OUTCOMES, TONES
 from .calibrations import Calibration
 from .documents import DocumentField
@@ -51,6 +55,7 @@ class Run(Scoped):
     error = models.TextField(blank=True)
     is_sound = models.BooleanField("sound", null=True)
     calibrates = models.BooleanField(default=False)
+    aspect = models.CharField(max_length=60, blank=True, help_text="What it examined, if only a part.")
     outcome = models.CharField("tolerance", max_length=20, choices=OUTCOMES, blank=True)
     share_of_tolerance = models.FloatField(null=True)
     produced_epoch = models.ForeignKey(FieldEpoch, models.PROTECT, null=True, related_name="origin_runs")
@@ -85,7 +90,7 @@ class Run(Scoped):
 
 
 class Estimate(Scoped):
-    """A run's correction as a row. `total` adds back what was applied first, and `onboard`."""
+    """A run's correction, or its precision, as a row. `total` adds back what was applied first, and `onboard`."""
 
     organisation_path = "instrument__organisation"
 
@@ -102,6 +107,7 @@ class Estimate(Scoped):
     expanded_uncertainty = models.FloatField()
     dof = models.FloatField()
     significant = models.BooleanField(null=True)
+    is_correction = models.BooleanField(default=True)
 
     FROM_RESULT = (
         "label",
@@ -113,10 +119,23 @@ class Estimate(Scoped):
         "expanded_uncertainty",
         "dof",
         "significant",
+        "is_correction",
     )
+    _IN_ITS_UNIT = ("value", "onboard", "total", "uncertainty", "expanded_uncertainty")
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["run", "name"], name="estimate_once")]
 
     def __str__(self) -> str:
         return f"{self.label} of {self.run}"
+
+    @classmethod
+    def of_result(cls, result: dict[str, Any], run_id: int, subject: list[Any]) -> Iterator["Estimate"]:
+        """Angles are kept in seconds of arc, so that files in gon and in degrees make one history."""
+        corrections = {name: entry for name, entry in result["parameters"].items() if entry["is_correction"]}
+        for name, entry in (corrections | result["checkpoints"]).items():
+            figures = {key: entry[key] for key in cls.FROM_RESULT}
+            if to_arcsec := ARCSEC_IN.get(entry["unit"]):
+                figures |= {key: entry[key] * to_arcsec for key in cls._IN_ITS_UNIT} | {"unit": ARCSEC.name}
+            accessory_id = None if name in AXIS_ERRORS else subject[1]
+            yield cls(run_id=run_id, instrument_id=subject[0], accessory_id=accessory_id, name=name, **figures)

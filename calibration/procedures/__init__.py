@@ -6,27 +6,23 @@ from fieldwork.readers.errors import InputError, quote
 
 from .declaration import Inputs, Procedure
 
-__all__ = ["PROCEDURE_NAMES", "Inputs", "Procedure", "all_procedures", "get_procedure"]
+__all__ = ["PROCEDURE_NAMES", "TOPICS", "Inputs", "Procedure", "all_procedures", "get_procedure"]
 
+TOPICS = {
+    "Distance meters": ("edm", "baseline", "iso17123-4"),
+    "Theodolites and total stations": ("theodolite", "iso17123-3-hz", "iso17123-3-v", "iso17123-5"),
+    "Levels and staves": ("level", "iso17123-2", "staff", "staff-range", "levelling"),
+    "GNSS receivers and gravimeters": ("iso17123-8", "gravity"),
+    "Any instrument": ("curve", "series", "doubles", "triangles", "propagation", "plan", "certificate"),
+}
 # Modules load on first use, so that one computation imports only what it needs.
-PROCEDURE_NAMES = (
-    "edm",
-    "baseline",
-    "curve",
-    "levelling",
-    "series",
-    "doubles",
-    "triangles",
-    "propagation",
-    "plan",
-    "certificate",
-)
+PROCEDURE_NAMES = tuple(name for names in TOPICS.values() for name in names)
 
 
 def get_procedure(name: str) -> Procedure:
     if name not in PROCEDURE_NAMES:
         raise InputError(f"There is no procedure {quote(name)}. Choose one of: {', '.join(PROCEDURE_NAMES)}.")
-    return import_module(f"{__name__}.{name}").PROCEDURE
+    return import_module(f"{__name__}.{name.replace('-', '_')}").PROCEDURE
 
 
 def all_procedures() -> list[Procedure]:

@@ -12,6 +12,7 @@ from .declaration import Inputs, Procedure
 from .distance import reporting
 from .distance import settings as declared
 from .distance.design import build_problem, refuse_undetermined
+from .distance.records import arrange_distances
 from .distance.reference import REFERENCE_SCALE, reference_errors_m
 from .distance.settings import TERMS
 from .distance.survey import Survey, prepare_survey
@@ -101,4 +102,11 @@ PROCEDURE = Procedure(
     check=_set_up,
     uses_field=True,
     surveys_field=True,
+    family="total station",
+    arrange=arrange_distances,
+    guide=(
+        "Use a reference instrument with its own prism, and a calibrated thermometer and barometer.",
+        "Measure every line in both directions, with both heights and the weather.",
+        "To find the marks' offsets too, book the direction of each line in a table.",
+    ),
 )

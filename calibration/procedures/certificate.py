@@ -7,14 +7,13 @@ import numpy as np
 from calibration.adjustment.uncertainty import Budget, Source
 from fieldwork.readers.errors import InputError
 
-from .conformity import OUTCOMES, judge
+from .conformity import OUTCOMES, judge_parameters
 from .declaration import Inputs, Parameter, Procedure
 from .distance import settings as declared
 from .distance.settings import CONSTANT, SCALE
 from .distance.tolerance import report_correction, working_range_m
-from .formatting import with_uncertainty
 from .result import CHECKPOINTS, Result
-from .settings import Setting, Settings
+from .settings import Setting
 
 # It joins the history of a curve's correction in mid-range.
 _CORRECTION = Parameter("correction_middle", CHECKPOINTS["correction_middle"])
@@ -24,6 +23,7 @@ _KEYS = {
     SCALE: ("scale_ppm", "scale_u95_ppm", "scale_k"),
     _CORRECTION: ("correction", "correction_u95", "correction_k"),
 }
+KINDS_WITH_ONLY_A_SCALE = ("staff", "gravimeter")
 _OTHER = "An instrument with one correction"
 _ASSUMED_RANGE_M = (1.0, 1000.0)
 
@@ -68,7 +68,7 @@ def _compute(inputs: Inputs) -> Result:
             "Give a distance meter's constant and scale, or one correction; not both.", setting="correction"
         )
     if given:
-        _report_figures(given, settings, result)
+        _report_figures(given, inputs, result)
     outcome = settings["verdict"]
     if outcome == "fail" or (outcome == "pass" and not result.conformity):
         statement = "So says the laboratory, by its own tolerance."
@@ -79,11 +79,13 @@ def _compute(inputs: Inputs) -> Result:
             "within": outcome == "pass",
             "statement": statement,
         }
-    result.calibrates = bool(outcome) or given in ([CONSTANT, SCALE], [_CORRECTION])
+    whole = [SCALE] if inputs.kind in KINDS_WITH_ONLY_A_SCALE else [CONSTANT, SCALE]
+    result.calibrates = bool(outcome) or given in (whole, [_CORRECTION])
     return result
 
 
-def _report_figures(given: list[Parameter], settings: Settings, result: Result) -> None:
+def _report_figures(given: list[Parameter], inputs: Inputs, result: Result) -> None:
+    settings = inputs.settings
     for parameter in given:
         if settings[_KEYS[parameter][1]] is None:
             raise InputError(f"The {parameter.label.lower()} needs its uncertainty.", setting=_KEYS[parameter][1])
@@ -96,19 +98,21 @@ def _report_figures(given: list[Parameter], settings: Settings, result: Result) 
         entry.update(
             coverage_factor=factor, expanded_uncertainty=half_width, significant=abs(entry["value"]) > half_width
         )
+    if given == [SCALE] and inputs.kind in KINDS_WITH_ONLY_A_SCALE:
+        result.convention = "The scale is a correction: true difference = difference read + scale × difference read."
+        if settings["tolerance_ppm"]:
+            result.conformity = judge_parameters([result.parameters[SCALE.name]], settings["tolerance_ppm"])
+        return
     if given != [_CORRECTION]:
         result.add_back(CONSTANT.name, applied=0.0, onboard=settings["onboard_constant_mm"])
         result.add_back(SCALE.name, applied=0.0, onboard=settings["onboard_scale_ppm"])
         report_correction(given, budget, settings, working_range_m(settings, _ASSUMED_RANGE_M), result)
         result.convention = declared.CONVENTION
         return
-    unit = result.parameters[_CORRECTION.name]["unit"] = settings["unit"] or ""
+    result.parameters[_CORRECTION.name]["unit"] = settings["unit"] or ""
     result.convention = "This is a correction: true value = reading + correction."
     if tolerance := settings["tolerance"]:
-        statement = (
-            f"The correction is {with_uncertainty(values[0], expanded[0], unit)}, against a limit of ±{tolerance:g}."
-        )
-        result.conformity = judge(values, expanded, np.array([tolerance]))[0] | {"unit": unit, "statement": statement}
+        result.conformity = judge_parameters([result.parameters[_CORRECTION.name]], tolerance)
 
 
 def _dof_of(coverage_factor: float) -> float:

@@ -1,6 +1,6 @@
 """What a procedure declares, and what it is given."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,9 +10,10 @@ from fieldwork.readers.field import FieldValues
 from fieldwork.readers.instruments import read_instrument_file
 from fieldwork.readers.instruments.records import Family, InstrumentFile
 from fieldwork.readers.instruments.tables import table_of
+from fieldwork.readers.marks import rename_marks
 from fieldwork.readers.table import Row, Table, read_table
 
-from .settings import FILE_SETTINGS, Setting, Settings, read_options, resolve
+from .settings import FILE_SETTINGS, MARK_NAMES, Setting, Settings, read_options, resolve
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,10 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Inputs:
-    """All that a result depends on. `reference` is a better instrument's survey of the same field."""
+    """All that a result depends on. `reference` is a better instrument's survey of the same field.
+
+    `kind` is the instrument's, and `previous` has the `day` and the `quantities` of its last such test, if known.
+    """
 
     rows: list[Row]
     settings: Settings
@@ -37,6 +41,8 @@ class Inputs:
     reference: "Inputs | None" = None
     notes: tuple[str, ...] = ()
     progress: Callable[[float], None] | None = None  # told the share of long work that is done
+    kind: str = ""
+    previous: dict[str, Any] | None = None
 
     @property
     def used_rows(self) -> list[Row]:
@@ -49,13 +55,23 @@ class Inputs:
             "field": self.field.to_json() if self.field else None,
             "reference": self.reference.to_json() if self.reference else None,
             "notes": list(self.notes),
+            "kind": self.kind,
+            "previous": self.previous,
         }
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Inputs":
         values = FieldValues.from_json(data["field"]) if data["field"] else None
         reference = cls.from_json(data["reference"]) if data["reference"] else None
-        return cls(data["rows"], data["settings"], values, reference, tuple(data["notes"]))
+        return cls(
+            data["rows"],
+            data["settings"],
+            values,
+            reference,
+            tuple(data["notes"]),
+            kind=data["kind"],
+            previous=data["previous"],
+        )
 
 
 @dataclass(frozen=True)
@@ -65,7 +81,11 @@ class Procedure:
     `columns_for` lets settings name the columns; such a procedure keeps all other columns too.
     One that `is_plan` measures nothing: it needs no file, and is never stored.
     It reads the files of instruments of its `family`; `arrange` turns their records into rows of its columns.
-    `guide` has the steps of the fieldwork.
+    `unheaded` are the columns of a table with no headings. `guide` has the steps of the fieldwork, and
+    `layouts` the rows with which its booking sheets start, by title.
+
+    It suits the `instrument_kinds`, or any if there are none. Of those in `only_checks` it examines a part, and
+    so sets no due date. A failure in the `aspect` that it examines is undone only by a pass in the same.
     """
 
     name: str
@@ -79,28 +99,40 @@ class Procedure:
     uses_field: bool = False
     surveys_field: bool = False
     is_plan: bool = False
-    instrument_kinds: tuple[str, ...] = ()  # if any, only their specification means what the settings mean
+    instrument_kinds: tuple[str, ...] = ()
     columns_for: Callable[[Settings], tuple[Column, ...]] | None = None
     family: Family | None = None
     arrange: Callable[[InstrumentFile, Settings], list[Row]] | None = None
+    unheaded: tuple[Column, ...] = ()
     guide: tuple[str, ...] = ()
+    layouts: Mapping[str, Sequence[Row]] = field(default_factory=dict, repr=False)
+    only_checks: tuple[str, ...] = ()
+    aspect: str = ""
+    compares_with_previous: bool = False
+    follows_seasons: bool = False  # its field moves with them
 
     @property
     def all_settings(self) -> tuple[Setting, ...]:
-        return self.settings + (FILE_SETTINGS if self.columns else ())
+        return (
+            self.settings + FILE_SETTINGS * bool(self.columns) + (MARK_NAMES,) * (self.uses_field and not self.is_plan)
+        )
+
+    def suits(self, kind: str) -> bool:
+        return not self.instrument_kinds or kind in (*self.instrument_kinds, "other")
 
     def resolve(self, given: Settings) -> dict[str, Any]:
         return resolve(self.all_settings, given)
 
     def read(self, content: bytes, name: str, settings: Settings) -> Table:
         resolved = self.resolve(settings)
-        if file := read_instrument_file(content, name, read_options(resolved)):
-            return self._table_of(file, name, resolved)
-        if self.columns_for:
-            return read_table(
-                content, name, self.columns_for(resolved), read_options(resolved), other_column=other_column
-            )
-        return read_table(content, name, self.columns, read_options(resolved))
+        options = read_options(resolved)
+        if file := read_instrument_file(content, name, options):
+            table = self._table_of(file, name, resolved)
+        elif self.columns_for:
+            table = read_table(content, name, self.columns_for(resolved), options, other_column=other_column)
+        else:
+            table = read_table(content, name, self.columns, options, unheaded=self.unheaded)
+        return rename_marks(table, resolved.get(MARK_NAMES.key) or {})
 
     def _table_of(self, file: InstrumentFile, name: str, settings: Settings) -> Table:
         if file.family != self.family:

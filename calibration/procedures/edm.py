@@ -13,6 +13,7 @@ from .distance import reporting
 from .distance import settings as declared
 from .distance.atmosphere import correction_model
 from .distance.design import INHOMOGENEOUS, PRIOR_FACTOR
+from .distance.records import arrange_distances
 from .distance.settings import CONSTANT, SCALE, TERM_LABELS, TERMS
 from .distance.setup import Setup, set_up, terms_on_offer
 from .distance.survey import Survey, correction_terms
@@ -181,4 +182,12 @@ PROCEDURE = Procedure(
     compute=_compute,
     check=_check,
     uses_field=True,
+    family="total station",
+    arrange=arrange_distances,
+    guide=(
+        "Let the instrument acclimatise in the shade. Use the prism that it works with, and note what is set on board.",
+        "Set the weather correction to 0 ppm, or note that it is applied.",
+        "Measure every line that the planner proposes, several times each, with forced centring.",
+        "Book both heights, and the temperature, pressure and humidity, for each line.",
+    ),
 )

@@ -16,6 +16,7 @@ from .fitting.known import report_marks
 from .fitting.problem import unknown
 from .heights.loops import report_loops
 from .heights.network import SCALE, Network, build_network
+from .heights.records import arrange_sections
 from .result import Result
 from .settings import ADJUSTMENT_SETTINGS, Setting
 
@@ -100,4 +101,11 @@ PROCEDURE = Procedure(
     check=lambda inputs: _set_up(inputs, []),
     uses_field=True,
     instrument_kinds=("level",),
+    family="level",
+    arrange=arrange_sections,
+    guide=(
+        "Level each section between two bench marks, with backsights and foresights of equal length.",
+        "Close every mark into a loop: a section that is in none is not checked.",
+        "On a digital level, start and end a line on each bench mark, and give it the same name every time.",
+    ),
 )

@@ -63,12 +63,15 @@ def verdicts(result: ResultData) -> list[Verdict]:
 
 
 def _why_sound(result: ResultData) -> str:
-    test = result["tests"].get("global")
+    tests = [test for name, test in result["tests"].items() if name.partition(":")[0] == "global"]
     rejected = sum(entry["rejected"] for entry in result["residuals"] + result["prior_residuals"])
     suspects = f"{rejected} suspect observation(s) left out" if rejected else "no observation is suspect"
-    if not test:
+    if not tests:
+        if "a" in result["tests"]:  # a field test judges the precision itself
+            return f"{suspects.capitalize()}."
         return f"There is no stated precision to test the fit against; {suspects}."
-    return f"The fit {'is closer than the stated precision' if test['rejected'] else 'passed'}, and {suspects}."
+    closer = any(test["rejected"] for test in tests)
+    return f"The fit {'is closer than the stated precision' if closer else 'passed'}, and {suspects}."
 
 
 def significance(result: ResultData, name: str) -> str:

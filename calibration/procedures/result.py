@@ -51,6 +51,7 @@ class Result:
     summary: str = ""
     convention: str = ""
     calibrates: bool = False
+    is_simplified: bool = False
 
     def add_parameters(self, parameters: Sequence[Parameter], values: ArrayLike, budget: Budget) -> None:
         """Values with their stated uncertainty and its sources. `budget` is in SI units."""
@@ -83,9 +84,12 @@ class Result:
         self.covariance = {"names": names, "matrix": budget.covariance * np.outer(factors, factors)}
 
     def add_checkpoint(self, place: str, value: float, uncertainty: float, dof: float, unit: str, **more: Any) -> None:
-        """The correction at one place of the range. Unlike a curve's coefficients, it compares from year to year."""
+        """A figure for the history, besides the corrections among the parameters.
+
+        By default the correction at one place of the range, which compares over the years as coefficients do not.
+        """
         figures = {"value": value, "total": value, "onboard": 0.0, **stated(uncertainty, dof), "unit": unit}
-        about = {"label": CHECKPOINTS[place], "significant": None, "is_correction": True}
+        about = {"label": CHECKPOINTS.get(place), "significant": None, "is_correction": True}
         self.checkpoints[place] = about | figures | more
 
     def add_back(self, name: str, *, applied: float, onboard: float) -> None:
@@ -141,7 +145,8 @@ class Result:
                     "headline": self.headline,
                     "summary": self.summary,
                     "conformity": self.conformity,
-                    "calibrates": self.calibrates,
+                    "calibrates": self.calibrates and inputs.kind not in procedure.only_checks,
+                    "aspect": procedure.aspect + ", simplified" * self.is_simplified,
                 },
                 "convention": self.convention,
                 "parameters": self.parameters,

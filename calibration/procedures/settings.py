@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
@@ -58,7 +59,7 @@ class Setting:
             return self._pairs(given)
         text = str(given).strip()
         if self.kind == "text":
-            if len(text) > 2000 or not text.replace("\r", "").replace("\n", "").isprintable():
+            if len(text) > 2000 or not re.sub(r"[\r\n\t]", "", text).isprintable():
                 raise self._refusal(given, "plain text of at most 2,000 characters")
             return text
         if self.kind == "switch":
@@ -121,6 +122,11 @@ def resolve(declared: Sequence[Setting], given: Settings) -> dict[str, Any]:
     }
 
 
+def positive(key: str, label: str, most: float, help: str = "", **more: Any) -> Setting:
+    """A figure that cannot be zero: a precision, a tolerance, a length."""
+    return Setting(key, label, help=help, limits=(most * 1e-9, most), **more)
+
+
 def gather_pairs(declared: Sequence[Setting], given: Settings) -> dict[str, Any]:
     """The settings with each `PREFIX.name` moved into the pairs that it belongs to."""
     gathered, by_prefix = dict(given), {setting.prefix: setting for setting in declared if setting.prefix}
@@ -133,7 +139,9 @@ def gather_pairs(declared: Sequence[Setting], given: Settings) -> dict[str, Any]
 
 
 def read_options(settings: Settings) -> ReadOptions:
-    return ReadOptions(**{option.name: settings.get(option.name) or "" for option in fields(ReadOptions)})
+    return ReadOptions(
+        **{option.name: settings[option.name] for option in fields(ReadOptions) if settings.get(option.name)}
+    )
 
 
 FILE_SECTION = "Reading the file"
@@ -164,6 +172,22 @@ FILE_SETTINGS = (
     ),
     Setting("encoding", "Encoding", "text", help="Of a file that is not Unicode: cp1250, say.", section=FILE_SECTION),
     Setting("sheet", "Sheet", "text", help="Of a workbook that holds several tables.", section=FILE_SECTION),
+    Setting(
+        "columns",
+        "Meanings of headings",
+        "pairs",
+        help="For headings that are not known: Strecke=Slope distance. A hyphen leaves a column out.",
+        section=FILE_SECTION,
+        prefix="column",
+    ),
+)
+MARK_NAMES = Setting(
+    "mark_names",
+    "Names of marks",
+    "pairs",
+    help="Where the file's differ from the field's: 101=P1. A hyphen excludes a point's readings.",
+    section=FILE_SECTION,
+    prefix="mark",
 )
 
 TEST_SECTION = "Statistical tests"

@@ -1,14 +1,16 @@
 """From a file, or typed rows, to a queued calibration."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from django.db import transaction
 
 from accounts.models import User
 from accounts.roles import require
 from fieldwork.forms import Source
-from fieldwork.models import FieldEpoch, Session
+from fieldwork.headings import Headings
+from fieldwork.models import CalibrationField, FieldEpoch, Session
 from fieldwork.readers.table import Table
 from fieldwork.services import readings_digest, store_session
 from instruments.models import Instrument, StoredFile
@@ -17,13 +19,17 @@ from instruments.models.files import checksum
 from ..inputs import assemble
 from ..models import Calibration
 from ..procedures import get_procedure
-from ..procedures.settings import Settings
+from ..procedures.settings import Settings, gather_pairs
+from ..seasons import epoch_of_season
 from .runs import certificate_twin, chosen_settings, start_run
 
 
 @dataclass
 class Upload:
-    """What somebody hands in. `session` is not stored yet; with no `epoch`, the day's own is taken."""
+    """What somebody hands in. `session` is not stored yet; with no `epoch`, the day's own is taken.
+
+    `said_headings` are answers from a preview, where an empty one withdraws what is remembered.
+    """
 
     procedure: str
     session: Session
@@ -32,20 +38,31 @@ class Upload:
     stage: str = Calibration.Stage.AS_FOUND
     epoch: FieldEpoch | None = None
     equipment: Sequence[Instrument] = ()
+    said_headings: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def headings(self) -> Headings:
+        in_settings = get_procedure(self.procedure).resolve(self.settings)["columns"] or {}
+        return Headings(self.session.organisation_id, self.procedure, {**in_settings, **self.said_headings})
 
     def read(self) -> Table:
         """Read the file, and complete the session from it. Stores nothing."""
         session, source = self.session, self.source
-        table = get_procedure(self.procedure).read(source.content, source.name, self.settings)
+        procedure, headings = get_procedure(self.procedure), self.headings
+        settings = gather_pairs(procedure.all_settings, self.settings)
+        table = headings.read(lambda said: procedure.read(source.content, source.name, settings | {"columns": said}))
+        self.settings = settings | {"columns": headings.meanings}
         session.procedure, session.source_name, session.reader_notes = (self.procedure, source.name, table.notes)
         session.file_sha256 = "" if source.typed else checksum(source.content)
         session.readings_digest = readings_digest(table.rows)
         return table
 
     def draft(self) -> Calibration:
-        session, epoch = self.session, None
-        if get_procedure(self.procedure).uses_field:
-            epoch = self.epoch or (session.field.epoch_for(session.measured_on) if session.field else None)
+        session, procedure = self.session, get_procedure(self.procedure)
+        epoch = self.epoch if procedure.uses_field else None
+        if procedure.uses_field and session.field:
+            usual = epoch_of_season if procedure.follows_seasons else CalibrationField.epoch_for
+            epoch = epoch or usual(session.field, session.measured_on)
         return Calibration(
             **{name: getattr(session, name) for name in ("organisation", "instrument", "accessory", "measured_on")},
             stage=self.stage,
@@ -76,6 +93,7 @@ def store_upload(upload: Upload, *, user: User) -> tuple[Calibration, bool]:
             return earlier, False
         calibration = upload.check(table)
         store_session(upload.session, table.rows, None if upload.source.typed else upload.source.content, user=user)
+        upload.headings.remember()
         if upload.equipment:
             upload.session.equipment.set(upload.equipment)
         calibration.save_as(user)

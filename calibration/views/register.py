@@ -1,5 +1,6 @@
 """Import an existing register, with a preview."""
 
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -10,6 +11,7 @@ from django.shortcuts import redirect
 from accounts.exports import table_download
 from accounts.pages import SignedInRequest, page, render_page
 from fieldwork.forms import FileOptionsForm, SourceForm, offer_instruments, problems_of
+from fieldwork.matching import match_columns
 from fieldwork.readers.errors import InputError
 from fieldwork.readers.register import REGISTER_COLUMNS
 from fieldwork.readers.sheets import headings
@@ -21,6 +23,7 @@ from ..services import register
 
 class _Form(FileOptionsForm):
     MAIN = ("instrument",)
+    TABLE = "register"
 
     instrument = forms.ModelChoiceField(
         Instrument.objects.all(),
@@ -40,19 +43,21 @@ def import_register(request: SignedInRequest) -> HttpResponseBase:
     if all([source.is_valid(), form.is_valid()]) and source.source:
         storing, only = "store" in request.POST and not source.is_new, form.cleaned_data["instrument"]
         try:
-            table = read_table(source.source.content, source.source.name, REGISTER_COLUMNS, form.options())
+            table = form.read(partial(read_table, source.source.content, source.source.name, REGISTER_COLUMNS))
             report = register.import_register(table.rows, user=request.user, only=only, dry_run=not storing)
         except InputError as error:
             context["problems"] = problems_of(error)
         else:
             totals = ", ".join(f"{what}: {count}" for what, count in report.counts.items()).capitalize()
             if storing:
+                form.headings.remember()
                 messages.success(request, f"Imported. {totals}.")
                 return redirect(only or "admin:instruments_instrument_changelist")
             context = {
                 "table": {"title": totals, "headings": ["Row", "Instrument", "Would be"], "rows": report.lines},
                 "notes": table.notes,
             }
+    context["matchings"] = [match_columns(form.headings, REGISTER_COLUMNS)]
     return render_page(
         request, "calibration/import_register.html", "Import a register", form=form, source=source, **context
     )

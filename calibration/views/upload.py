@@ -1,50 +1,84 @@
 """Upload or type readings, see how they were read, and store them."""
 
+import re
 from typing import Any
 
 from django.contrib import messages
 from django.http import Http404, HttpResponseBase
 from django.shortcuts import redirect
 
-from accounts.exports import table_download
 from accounts.pages import SignedInRequest, page, render_page
 from fieldwork.forms import SourceForm
-from fieldwork.models import Session
+from fieldwork.matching import COLUMNS, MARKS, match_columns, match_marks, said_in
+from fieldwork.models import CalibrationField, Session
 from fieldwork.readers.errors import InputError
-from fieldwork.readers.sheets import headings
 from fieldwork.readers.table import Table
+from instruments.models import Instrument
 
 from ..forms import CertificateForm, SessionForm, SettingsForm, calibration_settings
 from ..inputs import inherited_settings
 from ..models import Calibration
-from ..procedures import Procedure, all_procedures, get_procedure
+from ..procedures import TOPICS, Procedure, get_procedure
 from ..services.uploads import Upload, store_certificate, store_upload
 from .sessions import readings_table
 
 _PREVIEW_ROWS = 200
+# By the kind of instrument or of field that somebody comes from.
+_USUAL_PROCEDURES = {
+    "theodolite": "theodolite",
+    "level": "level",
+    "gnss": "iso17123-8",
+    "levelling_network": "levelling",
+    **dict.fromkeys(("staff", "staff_range"), "staff"),
+    **dict.fromkeys(("gravimeter", "gravity_line"), "gravity"),
+    **dict.fromkeys(("tape", "thermometer", "barometer", "hygrometer", "other", "laboratory"), "curve"),
+}
+
+
+def procedures_by_topic() -> dict[str, list[Procedure]]:
+    """Those that take readings."""
+    listed = {topic: map(get_procedure, names) for topic, names in TOPICS.items()}
+    return {topic: [p for p in procedures if p.columns and not p.is_plan] for topic, procedures in listed.items()}
+
+
+def procedure_or_404(name: str) -> Procedure:
+    for procedures in procedures_by_topic().values():
+        for procedure in procedures:
+            if procedure.name == name:
+                return procedure
+    raise Http404
+
+
+def _usual_procedure(request: SignedInRequest) -> str:
+    sources: Any = ((Instrument, "instrument", "model__kind"), (CalibrationField, "field", "kind"))
+    for model, key, path in sources:
+        if re.fullmatch(r"[0-9]{1,18}", given := request.GET.get(key, "")):
+            kind = model.objects.visible_to(request.user).filter(pk=given).values_list(path, flat=True).first()
+            return _USUAL_PROCEDURES.get(kind, "edm")
+    return "edm"
 
 
 @page("calibration.add_calibration")
 def upload(request: SignedInRequest) -> HttpResponseBase:
-    offered = [procedure for procedure in all_procedures() if procedure.columns and not procedure.is_plan]
-    procedure = next((p for p in offered if p.name == request.GET.get("procedure", offered[0].name)), None)
-    if procedure is None:
-        raise Http404
-    if "blank" in request.GET:
-        return table_download(f"{procedure.name} booking sheet", "xlsx", [headings(procedure.columns)])
+    procedure = procedure_or_404(request.GET.get("procedure") or _usual_procedure(request))
     initial = {name: request.GET.get(name) for name in ("instrument", "field", "campaign")}
     form = SessionForm(request.POST or None, user=request.user, procedure=procedure, initial=initial)
     source = SourceForm(request.POST, request.FILES or None, columns=procedure.columns, user=request.user)
     settings = SettingsForm(request.POST or None, calibration_settings(procedure, reading=True))
+    if procedure.family:
+        source.fields["file"].help_text = f"The {procedure.family}'s own file, or a table: CSV, TSV, xlsx or ods."
     context: dict[str, Any] = {}
     if all([source.is_valid(), form.is_valid(), settings.is_valid()]) and source.source:
+        marks = said_in(request.POST, MARKS) if procedure.uses_field else {}
+        matched = {name: meant for name, meant in marks.items() if meant}
         handed_in = Upload(
             procedure.name,
             form.instance,
             source.source,
-            dict(settings.cleaned_data),
+            settings.cleaned_data | ({"mark_names": matched} if matched else {}),
             form.cleaned_data["stage"] or Calibration.Stage.AS_FOUND,
             equipment=form.cleaned_data["equipment"],
+            said_headings=said_in(request.POST, COLUMNS),
         )
         try:
             table = handed_in.read()
@@ -55,12 +89,19 @@ def upload(request: SignedInRequest) -> HttpResponseBase:
                 handed_in.check(table)
         except InputError as error:
             context["problems"] = settings.take(error)
+        field, rows = form.instance.field, context["read"].rows if "read" in context else []
+        of_field = list(field.marks.values_list("name", flat=True)) if field else []
+        context["matchings"] = [
+            match_columns(handed_in.headings, procedure.columns),
+            match_marks(rows, marks, of_field),
+        ]
     return render_page(
         request,
         "calibration/upload.html",
         "New calibration",
         procedure=procedure,
-        offered=offered,
+        topics=procedures_by_topic(),
+        carried=initial,
         form=form,
         source=source,
         settings=settings,

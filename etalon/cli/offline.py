@@ -27,7 +27,8 @@ def run(arguments: Sequence[str]) -> int:
     declared: Sequence[Setting] = FILE_SETTINGS
     try:
         if command == "read":
-            data = describe_file(*_load(options.file), read_options(resolve(declared, _pairs(options.set))))
+            answers = read_options(resolve(declared, _pairs(options.set)))
+            data = describe_file(*_load(options.file), answers, (get_procedure(n).columns for n in PROCEDURE_NAMES))
         else:
             procedure = get_procedure(options.procedure)
             declared = procedure.all_settings

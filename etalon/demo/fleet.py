@@ -12,6 +12,7 @@ from fieldwork.models import CalibrationField, Campaign
 from fieldwork.services import add_to_campaign
 from instruments.models import Event, Instrument, InstrumentModel, Kind, Policy
 
+from .other_kinds import OtherKinds
 from .pipeline import Pipeline
 from .simulation import (
     REFERENCE_INDEX,
@@ -19,7 +20,6 @@ from .simulation import (
     Baseline,
     Meter,
     bath_comparison,
-    levelled_network,
     measure,
     warm_up_series,
 )
@@ -69,7 +69,8 @@ class _Builder:
 
     def _build_history(self) -> None:
         self._certify_baselines()
-        self._other_instruments()
+        OtherKinds(self.pipeline, _OFFICES[0]).build(Instrument.objects.get(serial="REF-1"))
+        self._thermometers()
         number = 0
         methods = (Policy.Method.RISK, Policy.Method.RISK, Policy.Method.FIXED, Policy.Method.STAIRCASE)
         for (name, precision, tolerance, months, count), method in zip(_MODELS, methods, strict=True):
@@ -173,7 +174,7 @@ class _Builder:
         self.pipeline.upload("series", reference, self.today - dt.timedelta(days=45), warm_up_series(self.random))
         self.pipeline.finish()
 
-    def _other_instruments(self) -> None:
+    def _thermometers(self) -> None:
         own = {"organisation": self.organisation, "maker": "Simulated"}
         model = InstrumentModel.objects.create(**own, name="T-10", kind=Kind.THERMOMETER, tolerance=0.4)
         for number, office in enumerate(_OFFICES[:2], start=1):
@@ -182,11 +183,6 @@ class _Builder:
                 day = self.today - (3.2 + 0.4 * number - years) * _YEAR + _YEAR / 4
                 content = bath_comparison(0.04 * number * years - 0.05, self.random)
                 self.pipeline.upload("curve", thermometer, day, content, settings={"origin": 20, "reference_sd": 0.015})
-        model = InstrumentModel.objects.create(**own, name="DL-07", kind=Kind.LEVEL, sigma_mm=0.7)
-        day = self.today - dt.timedelta(days=70)
-        self.pipeline.upload(
-            "levelling", self._instrument(model, "LV-1", _OFFICES[0]), day, levelled_network(self.random)
-        )
 
     def _live(self, instrument: Instrument, number: int, precision: tuple[float, float], months: int) -> None:
         """One instrument's years. Its number picks its fate: a few drift, are repaired, or are forgotten."""

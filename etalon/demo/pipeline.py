@@ -34,7 +34,8 @@ class Pipeline:
         **details: Any,
     ) -> None:
         session = Session(organisation=self.user.organisation, instrument=instrument, measured_on=day, **details)
-        source = Source(f"simulated {instrument.serial} {day}.csv", content)
+        extension = {b"*": "gsi", b"/": "dat"}.get(content[:1], "csv")
+        source = Source(f"simulated {instrument.serial} {day}.{extension}", content)
         calibration, _ = store_upload(Upload(procedure, session, source, settings or {}, stage), user=self.user)
         if approved:
             self.approve_later(calibration)

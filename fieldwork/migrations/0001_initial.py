@@ -149,6 +149,21 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="HeadingMeaning",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("table", models.CharField(max_length=30)),
+                ("heading", models.CharField(max_length=200)),
+                ("meaning", models.CharField(max_length=200)),
+                (
+                    "organisation",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE, related_name="+", to="accounts.organisation"
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="HistoricalCalibrationField",
             fields=[
                 ("id", models.BigIntegerField(auto_created=True, blank=True, db_index=True, verbose_name="ID")),
@@ -906,6 +921,10 @@ class Migration(migrations.Migration):
                 fields=("field", "valid_from", "digest"),
                 name="epoch_once",
             ),
+        ),
+        migrations.AddConstraint(
+            model_name="headingmeaning",
+            constraint=models.UniqueConstraint(fields=("organisation", "table", "heading"), name="heading_once"),
         ),
         migrations.AddConstraint(
             model_name="mark",

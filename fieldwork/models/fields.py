@@ -179,3 +179,9 @@ class MarkValue(Scoped):
 
     def __str__(self) -> str:
         return f"{self.mark} in {self.epoch}"
+
+
+def dated_values(epochs: models.QuerySet[FieldEpoch]) -> list[tuple[FieldEpoch, FieldValues]]:
+    """Those that stand, oldest first."""
+    standing = epochs.filter(withdrawn_reason="").order_by("valid_from", "pk").prefetch_related("mark_values__mark")
+    return [(epoch, epoch.certified_values()) for epoch in standing]

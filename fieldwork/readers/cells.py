@@ -58,7 +58,8 @@ class CellReader:
                     value = packed_seconds(self._numbers.read(cell))
                 value, unit = (self._numbers.read(cell), unit) if value is None else (value, "arcsec")
             case "angle":
-                value = self._angle_rad(cell, unit or self._angle_unit)
+                unit = unit or self._angle_unit
+                value, unit = self._angle_rad(cell, unit), unit * (unit == "gon")  # results follow a file in gon
             case "number":
                 suffixed = _WITH_UNIT.fullmatch(cell) if isinstance(cell, str) else None
                 if suffixed and (own := column.unit_from(suffixed[2])) and unit in ("", own):
@@ -69,7 +70,7 @@ class CellReader:
         if isinstance(value, float) and not column.limits[0] <= value <= column.limits[1]:
             problem = f"{quote(cell)} is outside {column.span}."
             raise InputError(f"{problem} Correct the cell, or name its unit in the heading.")
-        if unit and column.kind in ("reading", "time"):
+        if unit and column.kind in ("reading", "time", "angle"):
             return {column.key: value, f"{column.key}_unit": unit}
         return {column.key: value}
 

@@ -36,8 +36,8 @@ class Column:
 
     @property
     def heading(self) -> str:
-        """The heading of a blank sheet; reading it back gives this column."""
-        unit = "deg" if self.kind == "angle" else symbol(self.unit)
+        """The heading of a blank sheet; reading it back gives this column. The unit of angles is asked for."""
+        unit = "" if self.kind == "angle" else symbol(self.unit)
         return f"{self.label} ({unit})" if unit else self.label
 
     @property
@@ -89,15 +89,28 @@ class Found:
     unit: str
 
 
-def match_headings(cells: Sequence[Any], columns: Sequence[Column]) -> list[Found]:
+def match_headings(cells: Sequence[Any], columns: Sequence[Column], meanings: Mapping[str, str]) -> list[Found]:
+    """`meanings` gives, by `heading_key`, the heading that somebody said is meant."""
     found = []
     for index, cell in enumerate(cells):
         if isinstance(cell, str) and 0 < len(cell) < 100:
-            matches = ((column, column.match(cell)) for column in columns)
+            meant = meanings.get(heading_key(cell), cell)
+            matches = ((column, column.match(meant)) for column in columns)
             column, unit = next(((c, u) for c, u in matches if u is not None), (None, None))
             if column and unit is not None:
-                found.append(Found(column, index, cell.strip(), unit))
+                found.append(Found(column, index, cell.strip(), unit or _own_unit(cell, column) * (meant != cell)))
     return found
+
+
+def heading_key(heading: str) -> str:
+    """The same for every spelling of a heading."""
+    return " ".join(words(heading)) or heading.strip()
+
+
+def _own_unit(heading: str, column: Column) -> str:
+    """The unit at the end of a heading that is otherwise unknown."""
+    parts = words(heading)
+    return next((unit for cut in (-2, -1) if parts[:cut] and (unit := column.unit_from(" ".join(parts[cut:])))), "")
 
 
 def missing_columns(found: Sequence[Found], columns: Sequence[Column]) -> list[Column]:
@@ -110,8 +123,8 @@ def refuse_lookalike(heading: str, found: Sequence[Found], columns: Sequence[Col
     present = {f.column.key for f in found}
     for column in columns:
         if column.key not in present and any(word.startswith(column.resembles) for word in words(heading)):
-            problem = f"Is this the {column.label.lower()}? If so, call it “{column.heading}”; if not, remove it."
-            raise InputError(problem, row=row, column=heading)
+            problem = f"Is this the {column.label.lower()}? If so, call it “{column.heading}”; if not, leave it out."
+            raise InputError(problem, row=row, column=heading, setting="columns")
 
 
 def refuse_repeats(found: Sequence[Found], row: int) -> None:

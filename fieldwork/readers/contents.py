@@ -1,8 +1,12 @@
 """What a file holds, whichever instrument or person wrote it."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+from .columns import Column, heading_key
 from .errors import InputError
+from .grids import open_grids
+from .headers import merit_of
 from .instruments import read_instrument_file
 from .instruments.tables import notes_of
 from .observations import LEVELLING_COLUMNS, LINE_COLUMNS, SERIES_COLUMNS
@@ -20,24 +24,35 @@ _KINDS = {
     "height_difference_m": "height_difference",
     "staff_reading_m": "staff_reading",
     "gravity_mgal": "gravity",
+    "counter": "counter",
+    "face_1_rad": "face_1",
+    "face_2_rad": "face_2",
+    "staff_a_m": "staff_a",
+    "staff_b_m": "staff_b",
     "value": "value",
 }
-_TABLES = (LINE_COLUMNS, LEVELLING_COLUMNS, SERIES_COLUMNS)
+Layouts = Iterable[Sequence[Column]]
+_USUAL: Layouts = (LINE_COLUMNS, LEVELLING_COLUMNS, SERIES_COLUMNS)
 
 
-def describe_file(content: bytes, name: str, options: ReadOptions | None = None) -> dict[str, Any]:
-    """Every measured quantity in a file, as recorded, in metres, radians and mGal."""
+def describe_file(
+    content: bytes, name: str, options: ReadOptions | None = None, layouts: Layouts = ()
+) -> dict[str, Any]:
+    """Every measured quantity in a file, as recorded, in metres, radians and mGal.
+
+    A table is read with those of the usual columns, or of the further `layouts`, that explain most of its headings.
+    """
     if file := read_instrument_file(content, name, options):
         described = _described(file.format, file.rows, [f"{name}: {note}" for note in notes_of(file)])
         return described | {"skipped": dict(file.skipped)}
-    table = _any_table(content, name, options)
+    table = _any_table(content, name, options, layouts)
     return _described(table.format, table.rows, table.notes) | {"skipped": {}}
 
 
 def _described(format: str, rows: list[Row], warnings: list[str]) -> dict[str, Any]:
     observations = [
         {"kind": kind, "value": row[key], "excluded": "excluded" in row}
-        | {k: v for k, v in row.items() if k not in (*_KINDS, "excluded", "file")}
+        | {k: v for k, v in row.items() if k not in (*_KINDS, "excluded", "file") and not k.endswith("_rad_unit")}
         for row in rows
         for key, kind in _KINDS.items()
         if key in row
@@ -45,14 +60,12 @@ def _described(format: str, rows: list[Row], warnings: list[str]) -> dict[str, A
     return {"format": format, "observations": observations, "warnings": warnings}
 
 
-def _any_table(content: bytes, name: str, options: ReadOptions | None) -> Table:
-    tables, refusals = [], []
-    for columns in _TABLES:
-        try:
-            tables.append(read_table(content, name, columns, options))
-        except InputError as error:
-            refusals.append(error)
-    if tables:
-        return max(reversed(tables), key=lambda table: len(table.found))
-    # The kind of table that was read furthest is the one that was meant.
-    raise max(refusals, key=lambda error: (bool(error.column), error.row or 0))
+def _any_table(content: bytes, name: str, options: ReadOptions | None, layouts: Layouts) -> Table:
+    options = options or ReadOptions()
+    meanings = {heading_key(heading): meant for heading, meant in options.columns.items()}
+    try:
+        grids = open_grids(content, options)
+    except InputError as error:
+        raise error.in_file(name) from None
+    measuring = [columns for columns in (*_USUAL, *layouts) if any(column.key in _KINDS for column in columns)]
+    return read_table(content, name, max(measuring, key=lambda one: merit_of(grids, one, meanings)), options)

@@ -9,8 +9,7 @@ from .columns import Column
 from .errors import InputError, quote
 from .field import FIELD_COLUMNS, WHOLE_FIELD_COLUMNS, FieldValues, MarkValues, values_of
 from .observations import DATE, FROM_MARK, HEIGHT_DIFFERENCE, TO_MARK
-from .options import ReadOptions
-from .table import Row, read_table
+from .table import Row, Table
 from .times import day_of
 
 _MOST_EPOCHS = 500
@@ -19,30 +18,25 @@ _DROP = Column("drop_m", "Drop", unit="m", aliases=("fall",), limits=HEIGHT_DIFF
 _PLAIN_SD_MM = "distance_sd_mm"
 DATED_COLUMNS = (
     replace(DATE, required=True),
-    *FIELD_COLUMNS[:3],
-    FIELD_COLUMNS[7],
-    *FIELD_COLUMNS[3:7],
-    *FIELD_COLUMNS[8:],
+    *FIELD_COLUMNS,
     *WHOLE_FIELD_COLUMNS,
     replace(FROM_MARK, required=False),
     replace(TO_MARK, required=False, stands_for="mark"),
     replace(HEIGHT_DIFFERENCE, required=False),
     _DROP,
 )
+TYPED_COLUMNS = [c for c in DATED_COLUMNS if c.key in ("date", "mark", "distance_m", _PLAIN_SD_MM, "height_m")]
 
 
-def read_epochs(
-    content: bytes, name: str, options: ReadOptions | None = None
-) -> tuple[list[tuple[dt.date, FieldValues]], list[str]]:
-    """Each survey's date and values, oldest first, and notes on what was passed over."""
-    table, by_day = read_table(content, name, DATED_COLUMNS, options), defaultdict(list)
+def epochs_of(table: Table) -> list[tuple[dt.date, FieldValues]]:
+    """Each survey's date and values, oldest first, from a table of `DATED_COLUMNS`."""
+    name, by_day = table.rows[0]["file"], defaultdict(list)
     for row in table.rows:
         by_day[day_of(row, "date", "Date")].append(row)
     surveys = [(day, survey) for day, rows in sorted(by_day.items()) for survey in _surveys(rows)]
     if len(surveys) > _MOST_EPOCHS:
         raise InputError(f"The table has {len(surveys)} epochs. Import at most {_MOST_EPOCHS} at once.", file=name)
-    epochs = [(day, values_of(rows) if all("mark" in row for row in rows) else _chain(rows)) for day, rows in surveys]
-    return epochs, table.notes
+    return [(day, values_of(rows) if all("mark" in row for row in rows) else _chain(rows)) for day, rows in surveys]
 
 
 def _surveys(rows: list[Row]) -> list[list[Row]]:

@@ -14,6 +14,7 @@ class InputError(ValueError):
     ) -> None:
         self.problem, self.file, self.row, self.column, self.setting = problem, file, row, column, setting
         self.others: Sequence[InputError] = ()
+        self.unknown_headings: Sequence[str] = ()  # of the table, for somebody to say what they mean
         parts = (file, f"row {row}" if row else "", f"column {quote(column)}" if column else "")
         place = ", ".join(part for part in parts if part)
         super().__init__(f"{place}: {problem}" if place else problem)
@@ -26,7 +27,7 @@ class InputError(ValueError):
         first, *others = (
             InputError(e.problem, file=name, row=e.row, column=e.column, setting=e.setting) for e in self.all
         )
-        first.others = others
+        first.others, first.unknown_headings = others, self.unknown_headings
         return first
 
     @property

@@ -3,15 +3,17 @@
 import csv
 import io
 import re
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .columns import Column
 from .errors import InputError, quote
 from .options import ReadOptions
-from .table import Row, read_table
+from .table import Row, Table, read_table
 
 _DEVIATION_LIMITS_MM = (0, 1000)
 _COVARIANCE_HEADING = re.compile(r"cov_mm2:(.+)")
@@ -75,7 +77,8 @@ class MarkValues:
 class FieldValues:
     """The marks in their order along the field.
 
-    `covariance_m2` is that of the distances, a row for each mark; None when none was stated.
+    `covariance_m2` has a row for each mark. It is that of the distances, or of the heights in a field that has
+    none; None when none was stated.
     `scale_sd_ppm` is a scale error common to all marks, on top of it; None when nobody said.
     `heights_are_chained` says that each height carries the errors of those before it.
     """
@@ -87,6 +90,21 @@ class FieldValues:
     dof: float | None = None
     heights_are_chained: bool = False
 
+    @property
+    def has_distances(self) -> bool:
+        return any(mark.distance_m is not None for mark in self.marks)
+
+    def height_covariance_m2(self, names: Sequence[str]) -> NDArray[np.float64] | None:
+        """Of these marks, apart from a common scale. None when no uncertainty was stated."""
+        rows = [[mark.name for mark in self.marks].index(name) for name in names]
+        marks = [self.marks[row] for row in rows]
+        if self.covariance_m2 and not self.has_distances:
+            return np.array(self.covariance_m2)[np.ix_(rows, rows)]
+        if all(mark.height_sd_m is None for mark in marks):
+            return None
+        variances_m2 = np.array([(mark.height_sd_m or 0) ** 2 for mark in marks])
+        return np.minimum.outer(variances_m2, variances_m2) if self.heights_are_chained else np.diag(variances_m2)
+
     def to_json(self) -> dict[str, Any]:
         return asdict(self) | {"marks": [asdict(mark) for mark in self.marks]}
 
@@ -97,10 +115,15 @@ class FieldValues:
 
 def read_field(content: bytes, name: str, options: ReadOptions | None = None) -> tuple[FieldValues, list[str]]:
     """The values in a field table, and notes on what was passed over."""
+    table = read_field_table(content, name, options)
+    return values_of(table.rows), table.notes
+
+
+def read_field_table(content: bytes, name: str, options: ReadOptions | None = None) -> Table:
     table = read_table(content, name, (*FIELD_COLUMNS, *WHOLE_FIELD_COLUMNS), options, other_column=_covariance_column)
     if any("distance_u95_mm" in row and "distance_k" not in row for row in table.rows):
         table.notes.append(f"{name}: U95 has no coverage factor beside it, so k = 2 was used.")
-    return values_of(table.rows), table.notes
+    return table
 
 
 def values_of(rows: list[Row]) -> FieldValues:
@@ -140,7 +163,10 @@ def write_field(values: FieldValues) -> bytes:
     """A CSV table that `read_field` reads back whole, covariance included."""
     text = io.StringIO()
     writer = csv.writer(text)
-    covariance = [] if values.covariance_m2 is None else (np.array(values.covariance_m2) * 1e6).tolist()
+    covariance_m2: Any = values.covariance_m2
+    if covariance_m2 is None and values.heights_are_chained:
+        covariance_m2 = values.height_covariance_m2([mark.name for mark in values.marks])
+    covariance = [] if covariance_m2 is None else (np.array(covariance_m2) * 1e6).tolist()
     correlated = bool(covariance) and np.count_nonzero(np.triu(covariance, 1)) > 0
     headings = ["mark", "distance_m", "distance_sd_mm", "offset_m", "offset_sd_mm", "height_m", "height_sd_mm"]
     headings += ["gravity_mgal", "gravity_sd_mgal", *(column.key for column in WHOLE_FIELD_COLUMNS)]

@@ -13,7 +13,7 @@ from typing import Any
 from . import limits
 from .errors import InputError, quote
 from .options import ReadOptions
-from .text import decode_text, refuse_oversized
+from .text import decode_text, refuse_oversized, refuse_too_many_lines
 
 NumberedRow = tuple[int, Sequence[Any]]
 
@@ -42,6 +42,7 @@ def open_grids(content: bytes, options: ReadOptions) -> list[Grid]:
     text, notes = decode_text(content, options.encoding)
     if re.search(r"[\x00-\x08\ud800-\udfff]", text):
         raise InputError(f"This is not a table: it holds binary data. {_RESAVE}")
+    refuse_too_many_lines(text)
     if not text.strip():
         raise InputError("The file is empty. Export it again.")
     possible = [mark for mark in _SEPARATORS if mark in text or mark == ";"]

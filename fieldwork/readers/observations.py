@@ -52,6 +52,15 @@ DIRECTION = Column(
     ("horizontal direction", "hz", "horizontal angle", "hz direction"),
     limits=(-6.3, 6.3),
 )
+ZENITH = Column(
+    "zenith_rad",
+    "Zenith angle",
+    "angle",
+    "rad",
+    ("v", "za", "zenith distance", "vertical circle"),
+    resembles=("zenit",),
+    limits=(0, 6.3),
+)
 TEMPERATURE = Column(
     "temperature_c",
     "Temperature",
@@ -105,6 +114,25 @@ HEIGHT_DIFFERENCE = Column(
     limits=(-9000, 9000),
 )
 GROUP = Column("group", "Group", "name", aliases=("day", "observer", "instrument", "session", "series"))
+SETUP = Column("setup", "Set-up", "name", aliases=("station", "set-up no"))
+SET = Column("set", "Set", "name", aliases=("round", "arc", "set no"))
+TARGET = replace(TO_MARK, label="Target", aliases=(*TO_MARK.aliases, "point", "point id", "target no"))
+MARK = Column("mark", "Mark", "name", aliases=("pin", "point", "peg", "pin no", "pin number", "pt id"), required=True)
+STAFF_READING = Column(
+    "staff_reading_m",
+    "Staff reading",
+    unit="m",
+    aliases=("reading", "readings", "mean reading"),
+    required=True,
+    limits=(-7.5, 7.5),
+)
+READING_SD = Column(
+    "reading_sd_m",
+    "Standard deviation",
+    unit="m",
+    aliases=("sd", "std", "sigma", "stdev", "std dev", "standard deviations", "deviation"),
+    limits=(0, 0.005),
+)
 EXCLUDED = Column("excluded", "Excluded", "flag", aliases=("exclude", "rejected", "cancelled"))
 
 LINE_COLUMNS = (
@@ -115,6 +143,7 @@ LINE_COLUMNS = (
     INSTRUMENT_HEIGHT,
     TARGET_HEIGHT,
     DIRECTION,
+    ZENITH,
     TEMPERATURE,
     PRESSURE,
     HUMIDITY,

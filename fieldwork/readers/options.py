@@ -1,6 +1,10 @@
 """The answers to what a table can leave open."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+# As the meaning of a heading or of a mark's name: leave it out.
+LEAVE_OUT = "-"
 
 
 @dataclass(frozen=True)
@@ -12,3 +16,4 @@ class ReadOptions:
     angle_unit: str = ""  # deg, gon, dms, rad
     encoding: str = ""
     sheet: str = ""
+    columns: Mapping[str, str] = field(default_factory=dict)  # a heading in the file → the one that it means

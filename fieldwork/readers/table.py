@@ -1,17 +1,19 @@
 """The one table reader: the same rows, however the table was saved."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
 from . import limits
 from .cells import CellReader
-from .columns import Column, Found, match_headings, missing_columns, refuse_lookalike, refuse_repeats
+from .columns import Column, Found, heading_key, refuse_lookalike, refuse_repeats
 from .errors import InputError, quote
-from .grids import Grid, NumberedRow, open_grids
+from .grids import NumberedRow, open_grids
+from .headers import Header, find_header
 from .numbers import tidy
-from .options import ReadOptions
+from .options import LEAVE_OUT, ReadOptions
+from .units import symbol
 
 # A row holds its `file` and `row` number, and a value under the key of each filled column.
 Row = dict[str, Any]
@@ -26,20 +28,7 @@ class Table:
     rows: list[Row]
     found: list[Found]
     notes: list[str]
-
-
-@dataclass(frozen=True)
-class _Header:
-    grid: Grid
-    row: int
-    cells: Sequence[Any]
-    found: list[Found]
-    missing: list[Column]
-
-    @property
-    def merit(self) -> tuple[bool, int, bool]:
-        # Spaces separate cells only where nothing else does: they also occur within headings and titles.
-        return not self.missing, len(self.found), len(self.cells) > 1 and self.grid.separator != " "
+    unknown_headings: Sequence[str] = ()  # those that no column knows by itself, mapped or not
 
 
 def read_table(
@@ -49,31 +38,55 @@ def read_table(
     options: ReadOptions | None = None,
     *,
     other_column: Callable[[str], Column | None] | None = None,
+    unheaded: Sequence[Column] = (),
 ) -> Table:
     """Read every row or refuse the file. `other_column` may claim a heading that no column knows."""
+    options, unknown = options or ReadOptions(), []
     try:
-        return _read(content, name, columns, options or ReadOptions(), other_column)
+        meanings = {heading_key(heading): meant for heading, meant in options.columns.items()}
+        header = find_header(open_grids(content, options), columns, meanings, unheaded)
+        found = _with_others(header, meanings, other_column)
+        unknown = replace(header, found=[f for f in found if heading_key(f.heading) not in meanings]).unknown
+        notes = _notes(replace(header, found=found), columns, meanings)
+        rows, found = _read_body(header, found, options, name)
     except InputError as error:
+        error.unknown_headings = error.unknown_headings or unknown
         raise error.in_file(name) from None
+    return Table(header.grid.format, rows, found, [f"{name}: {note}" for note in notes], unknown)
 
 
-def _read(
-    content: bytes,
-    name: str,
-    columns: Sequence[Column],
-    options: ReadOptions,
-    other_column: Callable[[str], Column | None] | None,
-) -> Table:
-    header = _find_header(open_grids(content, options), columns)
-    found, notes = list(header.found), list(header.grid.notes)
+def _with_others(
+    header: Header, meanings: Mapping[str, str], other_column: Callable[[str], Column | None] | None
+) -> list[Found]:
+    found, known = list(header.found), {one.index for one in header.found}
     for index, cell in enumerate(header.cells):
         heading = str(tidy(cell))
-        if heading and all(f.index != index for f in header.found):
-            if other_column and (column := other_column(heading)):
-                found.append(Found(column, index, heading, ""))
-            else:
-                refuse_lookalike(heading, header.found, columns, header.row)
-                notes.append(f"Column {quote(heading)} is not used.")
+        unclaimed = heading and index not in known and heading_key(heading) not in meanings
+        if unclaimed and other_column and (column := other_column(heading)):
+            found.append(Found(column, index, heading, ""))
+    return found
+
+
+def _notes(header: Header, columns: Sequence[Column], meanings: Mapping[str, str]) -> list[str]:
+    notes = list(header.grid.notes)
+    if not header.row:
+        notes.append(f"The table has no headings, and was read as: {', '.join(header.cells)}.")
+    for one in header.found:
+        if heading_key(one.heading) in meanings:
+            unit = symbol(one.unit or one.column.unit * (one.column.kind != "angle"))
+            notes.append(f"Column {quote(one.heading)} was read as {one.column.label}{f', in {unit}' * bool(unit)}.")
+    for heading in header.unknown:
+        if (meant := meanings.get(heading_key(heading))) is None:
+            refuse_lookalike(heading, header.found, columns, header.row)
+        elif meant != LEAVE_OUT:
+            offered = ", ".join(column.label for column in columns)
+            problem = f"It is said to mean {quote(meant)}, which is no column. Choose one of: {offered}."
+            raise InputError(problem, column=heading, setting="columns")
+        notes.append(f"Column {quote(heading)} is not used.")
+    return notes
+
+
+def _read_body(header: Header, found: list[Found], options: ReadOptions, name: str) -> tuple[list[Row], list[Found]]:
     refuse_repeats(found, header.row)
     body = _body(header, found)
     if body and (with_units := _with_units(found, body[0][1])):
@@ -82,46 +95,10 @@ def _read(
         raise InputError("There are no readings below the headings. Check that this is the right file.")
     separator = header.grid.separator if len(header.cells) > 1 else ""
     reader = CellReader([cells for _, cells in body], found, options, separator)
-    return Table(header.grid.format, _convert(body, found, reader, name), found, [f"{name}: {n}" for n in notes])
+    return _convert(body, found, reader, name), found
 
 
-def _find_header(grids: list[Grid], columns: Sequence[Column]) -> _Header:
-    candidates = [header for grid in grids if (header := _best_row(grid, columns))]
-    wanted = ", ".join(column.heading for column in [c for c in columns if c.required] or columns[:4])
-    if not candidates:
-        raise InputError(f"No row of column headings was found. Put one above the readings: {wanted}.")
-    best = max(candidates, key=lambda header: header.merit)
-    if best.missing:
-        absent = " or ".join(f"“{column.heading}”" for column in best.missing)
-        seen = ", ".join(quote(cell) for cell in best.cells[:12] if cell != "")
-        raise InputError(f"There is no column {absent}. Add it, or rename one of {seen}.", row=best.row)
-    sheets = [header.grid.sheet for header in candidates if header.grid.sheet and not header.missing]
-    if len(sheets) > 1:
-        listed = ", ".join(map(quote, sheets))
-        raise InputError(f"Several sheets hold such a table: {listed}. Say which to read.", setting="sheet")
-    return best
-
-
-def _best_row(grid: Grid, columns: Sequence[Column]) -> _Header | None:
-    headers: list[_Header] = []
-    try:
-        for number, cells in islice(grid.rows(), limits.ROWS_ABOVE_HEADER + 1):
-            split_title = grid.separator == " " and any(mark in "".join(cells) for mark in ",;\t")
-            found = [] if split_title or len(cells) > limits.COLUMNS else match_headings(cells, columns)
-            if found:
-                headers.append(_Header(grid, number, cells, found, missing_columns(found, columns)))
-            elif headers and not headers[-1].missing and _has_number(cells):
-                break  # the readings have begun
-    except InputError:
-        pass  # either the wrong separator, or a fault that reading the body reports
-    return max(headers, key=lambda header: header.merit, default=None)
-
-
-def _has_number(cells: Sequence[Any]) -> bool:
-    return any(isinstance(cell, float) or str(cell)[:1].isdigit() for cell in cells)
-
-
-def _body(header: _Header, found: list[Found]) -> list[NumberedRow]:
+def _body(header: Header, found: list[Found]) -> list[NumberedRow]:
     """The cells of the found columns, for each row below the header that is not empty."""
     headings = [tidy(cell) for cell in header.cells]
     width = max(index for index, cell in enumerate(headings) if cell != "") + 1

@@ -1,6 +1,8 @@
 """A file's bytes become text."""
 
+import codecs
 import re
+from itertools import islice
 
 from . import limits
 from .errors import InputError, quote
@@ -11,12 +13,32 @@ _MARKS = (
     (b"\xff\xfe", "utf-16"),
     (b"\xfe\xff", "utf-16"),
 )
+_FILLED_LINE = re.compile(r"[^\s,;][^\r\n]*")
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding *= *["']([\w.-]{1,40})["']""")
+_CHARACTER_SETS = ("iso8859", "cp", "koi8", "mac", "shift_jis", "euc", "gb", "big5")
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949"]
 
 
 def refuse_oversized(content: bytes) -> None:
     if len(content) > limits.FILE_BYTES:
         raise InputError(f"The file is larger than {limits.FILE_BYTES // 1024**2} MB. Split it into parts.")
+
+
+def refuse_too_many_lines(text: str) -> None:
+    """Counted before any is read, so that the refusal comes at once."""
+    most = limits.ROWS + limits.ROWS_ABOVE_HEADER
+    if text.count("\n") + text.count("\r") >= most and next(islice(_FILLED_LINE.finditer(text), most, None), None):
+        raise InputError(f"There are more than {limits.ROWS:,} rows. Split the file into parts.")
+
+
+def _xml_encoding(content: bytes) -> str:
+    """What an XML file declares, if that is a legacy character set. Python's other codecs can take quadratic time."""
+    declared = _XML_ENCODING.match(content)
+    try:
+        name = codecs.lookup(declared[1].decode()).name if declared else ""
+    except LookupError:
+        return ""
+    return name if name.startswith(_CHARACTER_SETS) else ""
 
 
 def decode_text(content: bytes, encoding: str) -> tuple[str, tuple[str, ...]]:
@@ -34,6 +56,8 @@ def decode_text(content: bytes, encoding: str) -> tuple[str, tuple[str, ...]]:
             raise InputError(
                 f"The file is not {quote(declared)} text. Save it again as UTF-8.", setting="encoding"
             ) from None
+        if stated := _xml_encoding(content):
+            return content.decode(stated, errors="replace"), ()
         guess = _guess_code_page(content)
         text = content.decode(guess, errors="replace")
         notes = (f"The file is not UTF-8 and was read as {guess}. If names look wrong, set the encoding.",)

@@ -68,6 +68,6 @@ def _parse(text: str, cell: str) -> dt.datetime:
             raise ValueError
         moment = parser.parse(text, default=dt.datetime(2000, 1, 1))
         moment.utcoffset()
-    except (ValueError, OverflowError):
+    except (ValueError, ArithmeticError):
         raise InputError(f"{quote(cell)} is not a date or time. Write it like 2024-03-31 14:05.") from None
     return moment

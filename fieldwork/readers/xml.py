@@ -1,8 +1,6 @@
 """XML from a stranger becomes a tree, or is refused."""
 
-import codecs
 import re
-from contextlib import suppress
 from typing import Any, NoReturn
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
@@ -12,8 +10,7 @@ from .errors import InputError
 
 # A document type names the root too, which matters when its declarations fill the whole head of the file.
 _ROOT = re.compile(r"(?:[^<]++|<\?.*?\?>|<!--.*?-->)*+<(?:!DOCTYPE\s++)?(?:[\w.-]++:)?([\w.-]++)", re.DOTALL)
-_ENCODING = re.compile(r"""<\?xml[^>]{0,80}encoding *= *["']([\w.-]{1,40})["']""")
-_CHARACTER_SETS = ("iso8859", "cp", "koi8", "mac", "shift_jis", "euc", "gb", "big5")
+_OVERLONG_TAG = re.compile(r"<[^<>!]{100000}")
 _SAVE_AGAIN = "Export the file again."
 
 
@@ -31,18 +28,19 @@ def parse_xml(text: str) -> Element:
     builder, parser = TreeBuilder(), expat.ParserCreate("utf-8")
     body = text.lstrip("\ufeff \t\r\n")
     lines_above = text.count("\n", 0, len(text) - len(body))
-    depth = elements = 0
+    depth = 0
+    if body.count("<") - body.count("</") > limits.XML_ELEMENTS or _OVERLONG_TAG.search(body):
+        problem = f"The XML has more than {limits.XML_ELEMENTS:,} elements, or a tag that is far too long."
+        raise InputError(f"{problem} Export the observations alone.")
 
     def refuse(problem: str) -> NoReturn:
         raise InputError(problem, row=parser.CurrentLineNumber + lines_above) from None
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal depth, elements
-        depth, elements = depth + 1, elements + 1
+        nonlocal depth
+        depth += 1
         if depth > limits.XML_DEPTH:
             refuse(f"The XML is nested more than {limits.XML_DEPTH} deep. {_SAVE_AGAIN}")
-        if elements > limits.XML_ELEMENTS:
-            refuse(f"The XML has more than {limits.XML_ELEMENTS:,} elements. Export the observations alone.")
         builder.start(tag.rpartition(":")[2], attributes)
 
     def end(tag: str) -> None:
@@ -58,19 +56,7 @@ def parse_xml(text: str) -> Element:
     # A default attribute is copied into every element, and so multiplies text as an entity does.
     parser.EntityDeclHandler = parser.AttlistDeclHandler = parser.SkippedEntityHandler = declaration
     try:
-        parser.Parse(_as_declared(body).encode(errors="replace"), True)
+        parser.Parse(body.encode(errors="replace"), True)
     except expat.ExpatError as error:
         refuse(f"The XML is damaged or cut off ({expat.ErrorString(error.code)}). {_SAVE_AGAIN}")
     return builder.close()
-
-
-def _as_declared(text: str) -> str:
-    """Text that its declared encoding cannot hold was decoded by a wrong guess. Undo the usual one, cp1252."""
-    if text.isascii() or not (declared := _ENCODING.match(text)):
-        return text
-    with suppress(UnicodeError, LookupError):
-        # Python's other codecs, such as punycode, are no character sets and can take quadratic time.
-        if codecs.lookup(encoding := declared[1]).name.startswith(_CHARACTER_SETS):
-            fits = text.encode(encoding, "replace").decode(encoding) == text
-            return text if fits else text.encode("cp1252").decode(encoding)
-    return text

@@ -85,6 +85,7 @@ class Migration(migrations.Migration):
                     "tolerance_ppm",
                     models.FloatField(
                         blank=True,
+                        help_text="For a staff or a gravimeter: of its scale.",
                         null=True,
                         validators=[
                             django.core.validators.MinValueValidator(0),
@@ -193,6 +194,95 @@ class Migration(migrations.Migration):
                             django.core.validators.MaxValueValidator(1000),
                         ],
                         verbose_name="unit length (m)",
+                    ),
+                ),
+                (
+                    "sigma_arcsec",
+                    models.FloatField(
+                        blank=True,
+                        help_text="Of one pointing in both faces.",
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(0.01),
+                            django.core.validators.MaxValueValidator(3600),
+                        ],
+                        verbose_name="precision of an angle (″)",
+                    ),
+                ),
+                (
+                    "tolerance_arcsec",
+                    models.FloatField(
+                        blank=True,
+                        help_text="Of collimation, tilt and index; of a level's line of sight.",
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(0.01),
+                            django.core.validators.MaxValueValidator(3600),
+                        ],
+                        verbose_name="tolerance of the axes (″)",
+                    ),
+                ),
+                (
+                    "expansion_per_k",
+                    models.FloatField(
+                        blank=True,
+                        help_text="For example 0.00001 for fibreglass.",
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(-1e-05),
+                            django.core.validators.MaxValueValidator(0.0001),
+                        ],
+                        verbose_name="expansion (per K)",
+                    ),
+                ),
+                (
+                    "reference_temperature_c",
+                    models.FloatField(
+                        blank=True,
+                        help_text="At which a staff's scale is stated. Left empty, 20 °C.",
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(-60),
+                            django.core.validators.MaxValueValidator(60),
+                        ],
+                        verbose_name="reference temperature (°C)",
+                    ),
+                ),
+                (
+                    "s_xy_mm",
+                    models.FloatField(
+                        blank=True,
+                        help_text="In real time (RTK), on a short base.",
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(0.1),
+                            django.core.validators.MaxValueValidator(10000.0),
+                        ],
+                        verbose_name="precision of a position (mm)",
+                    ),
+                ),
+                (
+                    "s_h_mm",
+                    models.FloatField(
+                        blank=True,
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(0.1),
+                            django.core.validators.MaxValueValidator(10000.0),
+                        ],
+                        verbose_name="precision of a height (mm)",
+                    ),
+                ),
+                (
+                    "sigma_mgal",
+                    models.FloatField(
+                        blank=True,
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(0.0001),
+                            django.core.validators.MaxValueValidator(10),
+                        ],
+                        verbose_name="precision of a gravity reading (mGal)",
                     ),
                 ),
                 ("history_id", models.AutoField(primary_key=True, serialize=False)),
@@ -522,6 +612,7 @@ class Migration(migrations.Migration):
                     "tolerance_ppm",
                     models.FloatField(
                         blank=True,
+                        help_text="For a staff or a gravimeter: of its scale.",
                         null=True,
                         validators=[
                             django.core.validators.MinValueValidator(0),
@@ -630,6 +721,95 @@ class Migration(migrations.Migration):
                             django.core.validators.MaxValueValidator(1000),
                         ],
                         verbose_name="unit length (m)",
+                    ),
+                ),
+                (
+                    "sigma_arcsec",
+                    models.FloatField(
+                        blank=True,
+                        help_text="Of one pointing in both faces.",
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(0.01),
+                            django.core.validators.MaxValueValidator(3600),
+                        ],
+                        verbose_name="precision of an angle (″)",
+                    ),
+                ),
+                (
+                    "tolerance_arcsec",
+                    models.FloatField(
+                        blank=True,
+                        help_text="Of collimation, tilt and index; of a level's line of sight.",
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(0.01),
+                            django.core.validators.MaxValueValidator(3600),
+                        ],
+                        verbose_name="tolerance of the axes (″)",
+                    ),
+                ),
+                (
+                    "expansion_per_k",
+                    models.FloatField(
+                        blank=True,
+                        help_text="For example 0.00001 for fibreglass.",
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(-1e-05),
+                            django.core.validators.MaxValueValidator(0.0001),
+                        ],
+                        verbose_name="expansion (per K)",
+                    ),
+                ),
+                (
+                    "reference_temperature_c",
+                    models.FloatField(
+                        blank=True,
+                        help_text="At which a staff's scale is stated. Left empty, 20 °C.",
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(-60),
+                            django.core.validators.MaxValueValidator(60),
+                        ],
+                        verbose_name="reference temperature (°C)",
+                    ),
+                ),
+                (
+                    "s_xy_mm",
+                    models.FloatField(
+                        blank=True,
+                        help_text="In real time (RTK), on a short base.",
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(0.1),
+                            django.core.validators.MaxValueValidator(10000.0),
+                        ],
+                        verbose_name="precision of a position (mm)",
+                    ),
+                ),
+                (
+                    "s_h_mm",
+                    models.FloatField(
+                        blank=True,
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(0.1),
+                            django.core.validators.MaxValueValidator(10000.0),
+                        ],
+                        verbose_name="precision of a height (mm)",
+                    ),
+                ),
+                (
+                    "sigma_mgal",
+                    models.FloatField(
+                        blank=True,
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(0.0001),
+                            django.core.validators.MaxValueValidator(10),
+                        ],
+                        verbose_name="precision of a gravity reading (mGal)",
                     ),
                 ),
                 (

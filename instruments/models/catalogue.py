@@ -43,7 +43,9 @@ class InstrumentModel(AffectsInstruments, Owned):
     tolerance_mm = optional_number(
         "tolerance, constant part (mm)", 0, 1000, "The largest correction that you accept. The two parts add up."
     )
-    tolerance_ppm = optional_number("tolerance, part per distance (ppm)", 0, 1000)
+    tolerance_ppm = optional_number(
+        "tolerance, part per distance (ppm)", 0, 1000, "For a staff or a gravimeter: of its scale."
+    )
     tolerance = optional_number(
         "tolerance of a comparison", 1e-12, 1e12, "For a thermometer, a barometer or the like, in its own unit."
     )
@@ -54,6 +56,17 @@ class InstrumentModel(AffectsInstruments, Owned):
     maker_c = optional_number("maker's C", 200, 400, "C and D may stand in for the two figures above.")
     maker_d = optional_number("maker's D, for hPa", 70, 90)
     unit_length_m = optional_number("unit length (m)", 0.01, 1000, "For the cyclic error.")
+    sigma_arcsec = optional_number("precision of an angle (″)", 0.01, 3600, "Of one pointing in both faces.")
+    tolerance_arcsec = optional_number(
+        "tolerance of the axes (″)", 0.01, 3600, "Of collimation, tilt and index; of a level's line of sight."
+    )
+    expansion_per_k = optional_number("expansion (per K)", -1e-5, 1e-4, "For example 0.00001 for fibreglass.")
+    reference_temperature_c = optional_number(
+        "reference temperature (°C)", -60, 60, "At which a staff's scale is stated. Left empty, 20 °C."
+    )
+    s_xy_mm = optional_number("precision of a position (mm)", 0.1, 1e4, "In real time (RTK), on a short base.")
+    s_h_mm = optional_number("precision of a height (mm)", 0.1, 1e4)
+    sigma_mgal = optional_number("precision of a gravity reading (mGal)", 1e-4, 10)
 
     class Meta:
         ordering = ["maker", "name"]

@@ -63,18 +63,22 @@ def _chart(tracks: list[Track], forecast: Sequence[Track], until: dt.date, event
         traces,
         note + " Dashes show this part of the tolerance." * bool(limit),
         xaxis={"type": "date", "range": [first - dt.timedelta(days=90), until]},
-        yaxis={"title": {"text": label(f"Correction ({latest.unit})" if latest.unit else "Correction")}},
+        yaxis={"title": {"text": label(f"{_noun(latest)} ({latest.unit})" if latest.unit else _noun(latest))}},
         shapes=shapes,
         annotations=annotations,
         showlegend=True,
     )
 
 
+def _noun(estimate: Any) -> str:
+    return "Correction" if estimate.is_correction else "Standard deviation"
+
+
 def _points(track: Track, colour: str) -> go.Scatter:
     estimates, accessory = track.estimates, track.latest.accessory
     symbols = [("diamond" if e.stage == "as_left" else "circle") + "-open" * (not e.is_sound) for e in estimates]
     return go.Scatter(
-        name=label(f"With {accessory}" if accessory else "Correction"),
+        name=label(f"With {accessory}" if accessory else _noun(track.latest)),
         x=[estimate.measured_on for estimate in estimates],
         y=[estimate.total for estimate in estimates],
         mode="markers",

@@ -211,3 +211,17 @@ def test_an_outside_certificate_keeps_its_own_figures():
     assert values(result, "uncertainty") == pytest.approx([0.17 / 2.1, 0.07])
     assert values(result, "expanded_uncertainty") == [0.17, 0.14]
     assert result["verdict"]["conformity"]["outcome"] == "pass"
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("P1,P2,166.798", "seems to be in feet"),
+        ("P1,P2,50840", "seems to be in millimetres"),
+        ("P1,P2,162.795", "length of P1–P3. Check whether the marks are swapped"),
+    ],
+)
+def test_a_distance_far_from_the_fields_names_its_likely_cause(line, said):
+    first, _, *rest = lines_csv().splitlines()
+    with pytest.raises(InputError, match=f"row 2.*{said}"):
+        compute("edm", "\n".join([first, line, *rest]), field_csv())

@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fieldwork.readers.errors import InputError
-from tests.support import compute, table, values
+from fieldwork.readers.field import FieldValues, MarkValues
+from tests.support import compute, inputs_of, reference, table, values
 
 HEIGHTS_M = dict(zip("ABCDE", (10.0, 14.0, 52.0, 31.0, 20.0), strict=True))
 SECTIONS = ("AB", "BC", "CD", "DE", "EA", "AD", "BD", "CE", "BE", "AC")
@@ -96,3 +97,23 @@ def test_groups_get_variances_of_their_own():
 def test_refusals(readings, words):
     with pytest.raises(InputError, match=words):
         compute("levelling", readings)
+
+
+@pytest.mark.parametrize(
+    ("name", "sums_m"), [("dini_lines", [-0.00030, 0.00005, 0.00003]), ("dini_repeats", [0.00039, 0.00065, -0.00012])]
+)
+def test_sections_of_a_levels_file_close_as_the_level_itself_found(name, sums_m):
+    rows = inputs_of("levelling", reference(f"formats/m5/{name}.dat")).rows
+    assert np.reshape([row["height_difference_m"] for row in rows], (3, 2)).sum(axis=1) == pytest.approx(sums_m)
+
+
+def test_chained_heights_keep_their_correlation():
+    """B and C share the first interval's error, so a level between them learns only of the second."""
+    marks = (
+        MarkValues("A", height_m=0, height_sd_m=0),
+        MarkValues("B", height_m=1, height_sd_m=0.003),
+        MarkValues("C", height_m=2, height_sd_m=0.005),
+    )
+    result = compute("levelling", "from,to,dh\nB,C,1.005\n", FieldValues(marks, heights_are_chained=True), sigma_mm=3)
+    heights_m = [result["marks"][mark]["height"]["value"] for mark in "BC"]
+    assert heights_m == pytest.approx([1, 2 + 0.005 * 16 / 25])

@@ -87,7 +87,8 @@ def test_a_last_line_with_no_end_is_read_if_it_has_all_its_digits():
 
 def test_the_number_of_records_is_limited(monkeypatch):
     monkeypatch.setattr(limits, "ROWS", 2)
-    with pytest.raises(InputError, match="more than 2 records"):
+    monkeypatch.setattr(limits, "ROWS_ABOVE_HEADER", 0)
+    with pytest.raises(InputError, match="more than 2 rows"):
         read(SAMPLES["gsi8"])
 
 

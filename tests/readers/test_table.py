@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from calibration.procedures import get_procedure
 from fieldwork.readers import limits
 from fieldwork.readers.errors import InputError
 from fieldwork.readers.observations import LINE_COLUMNS, SERIES_COLUMNS
@@ -176,3 +177,23 @@ def test_a_garbled_file_is_read_or_refused(content, place, noise, truncate):
 
 def test_an_excluded_reading_need_not_be_whole():
     assert read("from,to,distance,excluded\n1,2,,no return\n1,2,3,").rows[0]["excluded"] == "no return"
+
+
+@pytest.mark.parametrize(
+    "text", ["1,0.5,5\n2,1.25,5\n", "1;0,5;5;\n2;1,25;5;\n", "\n1\t0.5\n2\t1.25\n", "1 0.5\n2 1.25"]
+)
+def test_a_table_with_no_headings_is_read_by_position_only_where_that_is_declared(text):
+    columns = get_procedure("staff").unheaded
+    table = read_table(text.encode(), "f", columns, unheaded=columns)
+    assert [(row["mark"], row["staff_reading_m"]) for row in table.rows] == [("1", 0.5), ("2", 1.25)]
+    assert "no headings" in table.notes[0]
+    with pytest.raises(InputError, match="No row of column headings"):
+        read_table(text.encode(), "f", columns)
+
+
+def test_a_heading_is_mapped_from_the_command_line_with_its_own_unit():
+    settings = {"column.Strecke ft": "slope distance", "columns": "Temp. Nord=-"}
+    table = get_procedure("edm").read(b"from,to,Strecke [ft],Temp. Nord\n1,2,100,20\n", "f", settings)
+    assert table.rows == [{"file": "f", "row": 2, "from_mark": "1", "to_mark": "2", "distance_m": 30.48}]
+    with pytest.raises(InputError, match="which is no column"):
+        get_procedure("edm").read(b"from,to,distance,Luft\n1,2,100,20\n", "f", {"column.Luft": "Air"})

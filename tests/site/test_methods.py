@@ -1,5 +1,6 @@
 """The further procedures and tests, as the pages and the API reach them."""
 
+import datetime as dt
 import io
 
 import numpy as np
@@ -11,7 +12,8 @@ from calibration.models import Calibration, Estimate, Run, Standing
 from calibration.procedures import all_procedures
 from calibration.services.review import approve
 from calibration.services.runs import compute_again
-from etalon.demo import simulation
+from etalon.demo import field_tests, simulation
+from etalon.demo.gravimeters import MOUNTAIN_LINE, Gravimeter, measure_line
 from fieldwork.readers.errors import InputError
 from tests.support import compute
 
@@ -19,7 +21,15 @@ from .conftest import work
 from .test_review import edit
 from .test_upload import URL, confirm, details, preview, text_of
 
+RANDOM = np.random.default_rng(1)
+ROUNDS = field_tests.two_face_rounds(field_tests.Axes(5, 3, 2, 1), RANDOM, targets=4).decode()
 FILES = {
+    **dict.fromkeys(("theodolite", "iso17123-3-hz", "iso17123-3-v", "iso17123-5"), (ROUNDS, {})),
+    "iso17123-2": (field_tests.staff_pairs(1, RANDOM).decode(), {"sigma": 1}),
+    "iso17123-4": (field_tests.seven_tripods(1, 1, RANDOM).decode(), {}),
+    "iso17123-8": (field_tests.rover_fixes(8, 15, RANDOM).decode(), {"s_xy_mm": 10}),
+    "level": (field_tests.two_pegs(4, 0.1, RANDOM).decode(), {"reading_sd_mm": 0.1}),
+    "gravity": (measure_line(MOUNTAIN_LINE, Gravimeter("7", 0), dt.date(2024, 3, 1), RANDOM).decode(), {}),
     "curve": (simulation.bath_comparison(0.1, np.random.default_rng(1)).decode(), {"fuzzy_h": 0, "trials": 1000}),
     "levelling": (simulation.levelled_network(np.random.default_rng(1)).decode(), {"hypothesis": "[B] - [A] = 3.66"}),
     "series": ("day,value\n1,5\n1,6\n1,5.5\n2,7\n2,6.5\n2,8", {"sigma": 1}),
@@ -33,6 +43,8 @@ FILES = {
 def test_each_procedure_goes_from_upload_to_its_result_page(firm, procedure):
     text, settings = FILES[procedure]
     client, url = firm.client(), f"{URL}?procedure={procedure}"
+    firm.model.kind, firm.model.sigma_mm = "other", None
+    firm.model.save()
     form = details(firm, field="", **{f"set-{key}": value for key, value in settings.items()})
     page = confirm(client, form, preview(client, form, text, url), url).url
     work()
@@ -46,7 +58,14 @@ def test_each_procedure_goes_from_upload_to_its_result_page(firm, procedure):
 
 
 def test_every_procedure_is_tried_here_or_elsewhere():
-    assert {p.name for p in all_procedures()} - FILES.keys() == {"edm", "baseline", "certificate", "plan"}
+    assert {p.name for p in all_procedures()} - FILES.keys() == {
+        "edm",
+        "baseline",
+        "certificate",
+        "plan",
+        "staff",
+        "staff-range",
+    }
 
 
 def test_a_covariate_can_be_named_after_the_upload_but_x_cannot(firm):

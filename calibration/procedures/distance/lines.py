@@ -1,5 +1,6 @@
 """Readings become lines: corrected for the weather, then averaged by their two marks."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,6 +18,7 @@ from ..settings import Settings
 from .atmosphere import Weather, correction_model
 
 _ASSUMED_HUMIDITY_PERCENT = 60.0
+_STEEPEST_COSINE = 0.5**0.5
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Lines:
     """One entry a line, in the order in which lines first appear.
 
     `measured_m` is the mean reading; `corrected_m` adds the weather and the applied certificate.
+    `rise_by_zenith_m` is zero for a line with no zenith angle.
     `weather` is a standard atmosphere when `has_weather` is false.
     """
 
@@ -34,6 +37,7 @@ class Lines:
     atmosphere_m: Array
     repeatability_m: Array
     horizontal: Array
+    rise_by_zenith_m: Array
     setup_heights_m: Array | None
     weather: Weather
     has_weather: bool
@@ -86,11 +90,23 @@ def collect_lines(inputs: Inputs, warnings: list[str]) -> Lines:
         atmosphere_m=means(atmosphere_m),
         repeatability_m=np.sqrt(squares * counts / np.where(counts > 1, counts - 1, np.nan)),
         horizontal=np.array([columns.DISTANCE.key not in line[0] for line in readings]),
+        rise_by_zenith_m=np.array([_rise_by_zenith_m(line) for line in readings]),
         setup_heights_m=None if heights[0] is None else np.column_stack([means(np.array(h)) for h in heights]),
         weather=Weather(means(weather.temperature_c), means(weather.pressure_hpa), means(weather.humidity_percent)),
         has_weather=has_weather,
         has_humidity=has_humidity,
     )
+
+
+def _rise_by_zenith_m(line: Sequence[Row]) -> float:
+    """The cosine is the same in both faces."""
+    steep = [reading for reading in line if {columns.DISTANCE.key, columns.ZENITH.key} <= reading.keys()]
+    for reading in steep:
+        if abs(math.cos(reading[columns.ZENITH.key])) > _STEEPEST_COSINE:
+            problem = "The line is steeper than 45°. Give the angle from the zenith, not from the horizon."
+            raise InputError.at(reading, columns.ZENITH.label, problem)
+    rises_m = [distance_of(reading) * math.cos(reading[columns.ZENITH.key]) for reading in steep]
+    return sum(rises_m) / len(rises_m) if rises_m else 0.0
 
 
 def _group(inputs: Inputs) -> dict[tuple, list[Row]]:

@@ -50,6 +50,9 @@ def reduce_lines(
         reference_m = _reference_height_m(inputs, warnings)
         radius_m = inputs.settings["earth_radius_m"]
         to_reference = (radius_m + reference_m) / np.sqrt((radius_m + heights_m).prod(axis=1))
+    elif lines.rise_by_zenith_m.any():
+        rise_m = lines.rise_by_zenith_m
+        warnings.append("The field gives no heights of its marks, so the zenith angles reduced the distances.")
     elif lines.setup_heights_m is not None and not lines.horizontal.all():
         warnings.append("The field gives no heights of its marks, so the distances were taken to be horizontal.")
     horizontal_m = _leg(lines, lines.corrected_m, rise_m, "height")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from calibration.adjustment.covariance import Array
 from fieldwork.readers.errors import InputError
 from fieldwork.readers.observations import PRESSURE, TEMPERATURE
+from fieldwork.readers.units import convert
 
 from ..declaration import Inputs, Parameter
 from ..formatting import listing
@@ -145,8 +147,22 @@ def _compare_with_field(survey: Survey, inputs: Inputs) -> None:
                         reading,
                         "Distance",
                         f"You entered {distance_of(reading):.4f} m for {survey.lines.name(index)}, which is "
-                        f"certified as {certified_m:.4f} m. Check the marks, and that the distance is in metres.",
+                        f"certified as {certified_m:.4f} m. "
+                        + _likely_cause(distance_of(reading), certified_m, certified),
                     )
+
+
+def _likely_cause(measured_m: float, certified_m: float, certified: dict[str, float]) -> str:
+    for unit, name in (("ft", "feet"), ("mm", "millimetres"), ("cm", "centimetres"), ("km", "kilometres")):
+        if abs(convert(measured_m, unit, "m") - certified_m) < 0.02 * certified_m:
+            return f"It seems to be in {name}. Name the unit in the heading: Slope distance ({unit})."
+    misfits_m = {
+        pair: abs(abs(certified[pair[0]] - certified[pair[1]]) - measured_m) for pair in combinations(certified, 2)
+    }
+    nearest = min(misfits_m, key=misfits_m.__getitem__)
+    if misfits_m[nearest] < gross_misfit_m(measured_m) / 2:
+        return f"That is the length of {'–'.join(nearest)}. Check whether the marks are swapped."
+    return "Check the marks, and that the distance is in metres."
 
 
 def _stray_readings(survey: Survey) -> Iterator[str]:

@@ -104,17 +104,14 @@ def _datum(inputs: Inputs, marks: list[str], warnings: list[str]) -> tuple[str, 
                 "None of these marks has a height in the field. Check their names, or give a field.", setting="datum"
             )
         return "free", Known.origin(marks[0])
-    variances_m2 = np.array([(mark.height_sd_m or 0) ** 2 for mark in used])
+    names = [mark.name for mark in used]
+    stated_m2 = inputs.field.height_covariance_m2(names) if inputs.field else None
+    covariance_m2 = np.zeros((len(used), len(used))) if stated_m2 is None else stated_m2
     has_precision = inputs.settings["sigma_mm"] or "sd_mm" in inputs.used_rows[0]
-    datum = datum or ("weighted" if variances_m2.any() and has_precision else "fixed")
-    if datum != "free" and all(mark.height_sd_m is None for mark in used):
+    datum = datum or ("weighted" if covariance_m2.any() and has_precision else "fixed")
+    if datum != "free" and stated_m2 is None:
         warnings.append("The field states no uncertainty of its heights, so the stated uncertainty has none of it.")
-    return datum, Known(
-        [mark.name for mark in used],
-        np.array([mark.height_m for mark in used]),
-        np.diag(variances_m2),
-        datum == "weighted",
-    )
+    return datum, Known(names, np.array([mark.height_m for mark in used]), covariance_m2, datum == "weighted")
 
 
 def _refuse_islands(model: Model, known: Known, marks: list[str], datum: str) -> None:

@@ -4,7 +4,7 @@ import re
 
 from ..errors import InputError
 from ..table import Row
-from .gravimeters import Line, add_reading, numbered_lines
+from .gravimeters import Line, add_reading, filled_lines
 from .records import InstrumentFile
 
 _NUMBERS = ("gravity", "dial", "feedback", "tide", "field 10", "field 11", "field 12", "field 13", "elevation")
@@ -22,7 +22,7 @@ def recognises(head: str) -> bool:
 
 def read(text: str) -> InstrumentFile:
     file, names = InstrumentFile("ZLS Burris", "gravimeter"), _names_of(_cells(_first_reading(text)))
-    for number, line in numbered_lines(text):
+    for number, line in filled_lines(text):
         add_reading(file, number, line, lambda row, text: _reading(Line.of(row, _cells(text), names)))
     _refuse_cut_longitude(text, file.rows)
     for meter in dict.fromkeys(row["meter"] for row in file.rows):
@@ -35,7 +35,7 @@ def read(text: str) -> InstrumentFile:
 
 
 def _first_reading(text: str) -> str:
-    return next((line for _, line in numbered_lines(text) if not line.startswith("#")), "")
+    return next((line for _, line in filled_lines(text) if not line.startswith("#")), "")
 
 
 def _cells(line: str) -> list[str]:

@@ -4,7 +4,7 @@ import re
 
 from ..errors import InputError, quote
 from ..table import Row
-from .gravimeters import Line, add_reading, numbered_lines, tidy_name
+from .gravimeters import Line, add_reading, filled_lines, tidy_name
 from .records import InstrumentFile
 
 _TITLE = re.compile(r"^/\s*CG-5 (SURVEY|SETUP|OPTIONS|SOFTWARE)|^/-+(LINE-+STATION|LAT-+LONG)-+ALT", re.MULTILINE)
@@ -22,7 +22,7 @@ def recognises(head: str) -> bool:
 
 def read(text: str) -> InstrumentFile:
     dump = _Dump()
-    for number, line in numbered_lines(text):
+    for number, line in filled_lines(text):
         if line.startswith("/"):
             dump.take_header(number, line[1:].strip())
         elif re.fullmatch(r"Line\s+[\d.]+\s*[NSEW]?", line):

@@ -5,7 +5,7 @@ import re
 
 from ..errors import InputError
 from ..table import Row
-from .gravimeters import Line, add_reading, numbered_lines, tidy_name
+from .gravimeters import Line, add_reading, filled_lines, tidy_name
 from .records import InstrumentFile
 
 _TITLE = re.compile(r"^/\s*CG-6 (Gravity Survey|Survey|Calibration)|^/Station\s+Date\s+Time\s+CorrGrav", re.MULTILINE)
@@ -31,7 +31,7 @@ def recognises(head: str) -> bool:
 
 def read(text: str) -> InstrumentFile:
     survey = _Survey()
-    for number, line in numbered_lines(text):
+    for number, line in filled_lines(text):
         if line.startswith("/"):
             survey.take_header(line[1:].strip())
         else:

@@ -11,6 +11,7 @@ from ..errors import InputError, quote
 from ..gravity import LATITUDE, LONGITUDE
 from ..table import Row
 from ..text import refuse_too_many_lines
+from .logbook import numbered_lines
 from .records import InstrumentFile
 
 _NUMBER = re.compile(r"[+-]?(\d{1,15}\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
@@ -18,11 +19,9 @@ _MOMENT = re.compile(r"(\d{4})[/-](\d\d)[/-](\d\d) (\d\d?):(\d\d):(\d\d)", re.AS
 _REMEDY = "Export the file again, or strike the line out with # at its start."
 
 
-def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank."""
+def filled_lines(text: str) -> Iterator[tuple[int, str]]:
     refuse_too_many_lines(text)
-    lines = re.split(r"\r\n|\r|\n", text)
-    return ((number, line.strip()) for number, line in enumerate(lines, start=1) if line.strip())
+    return ((number, line.strip()) for number, line, _ in numbered_lines(text) if line.strip())
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from functools import partial
 
 from ..errors import InputError
 from ..table import Row
-from .gravimeters import Line, add_reading, numbered_lines
+from .gravimeters import Line, add_reading, filled_lines
 from .records import InstrumentFile
 
 _METER = re.compile(r"#\s*([A-Z]{1,3}-?\d{1,8})(?!\S)")
@@ -19,7 +19,7 @@ def recognises(head: str) -> bool:
 
 def read(text: str) -> InstrumentFile:
     file, meter = InstrumentFile("GRAVS2 LaCoste & Romberg", "gravimeter"), ""
-    for number, line in numbered_lines(text):
+    for number, line in filled_lines(text):
         if (named := _METER.match(line)) and not re.search(r"\d\d:\d\d:\d\d", line):
             meter = named[1]
             if not re.match(r"[GD]-?\d", meter):

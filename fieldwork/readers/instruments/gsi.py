@@ -9,7 +9,7 @@ from .logbook import Logbook, lines_of
 from .pointings import Pointings
 from .records import InstrumentFile
 from .staff_readings import StaffReadings
-from .values import EXPORT_AGAIN, angle_rad, cut_off, in_columns, known, point_name
+from .values import EXPORT_AGAIN, cut_off, in_columns, known, point_name
 
 _HEADING = re.compile(r"\d\d[\d.]{4}[+-]", re.ASCII)
 _BLOCK = re.compile(r"\*?\d\d[\d.]{4}[+-][^,;\t]{8}([^,;\t]{8})? \d\d[\d.]{4}[+-]", re.ASCII)
@@ -107,11 +107,11 @@ def _length_m(book: Logbook, block: _Block, index: int) -> float | None:
     return book.length_m(word.decimal(decimals), unit)
 
 
-def _angle_rad(block: _Block, index: int) -> float | None:
+def _angle_rad(book: Logbook, block: _Block, index: int) -> float | None:
     if not (word := block.get(index)) or not word.decimal(0):
         return None
     unit, decimals = known(word.heading[5], _ANGLES, f"unit of angle for word {index}")
-    return angle_rad(word.decimal(decimals), unit)
+    return book.angle_rad(word.decimal(decimals), unit)
 
 
 def _name(block: _Block, index: int) -> str:
@@ -170,8 +170,8 @@ class _TotalStation(Pointings):
             self._keyed_in.add(last["row"])
         row = self.add(
             target,
-            direction_rad=_angle_rad(block, 21),
-            zenith_rad=_angle_rad(block, 22),
+            direction_rad=_angle_rad(self, block, 21),
+            zenith_rad=_angle_rad(self, block, 22),
             distance_m=_length_m(self, block, 31),
             horizontal_distance_m=_length_m(self, block, 32),
             target_height_m=_length_m(self, block, 87),

@@ -7,8 +7,9 @@ from typing import Any
 from .. import limits
 from ..errors import InputError
 from ..table import Row
+from ..text import refuse_too_many_lines
 from .records import Family, InstrumentFile
-from .values import measure
+from .values import angle_rad, measure
 
 # Serial links frame and pad lines with control bytes. One inside a line stays, as it may have replaced a digit.
 _CONTROLS = "".join(map(chr, (*range(32), 127))) + "\ufeff"
@@ -37,10 +38,9 @@ class Logbook:
 
     def read_lines(self, text: str, read_record: Callable[[str], None]) -> InstrumentFile:
         """Hand over each line. A refusal gets its row here."""
-        for count, (row, line, ended) in enumerate(numbered_lines(text)):
+        refuse_too_many_lines(text)
+        for row, line, ended in numbered_lines(text):
             self.row, self.line_ended = row, ended
-            if count >= limits.ROWS:
-                raise InputError(f"The file has more than {limits.ROWS:,} records. Split it into parts.", row=row)
             if len(line) > limits.RECORD_LENGTH:
                 raise InputError("This line is too long to be a record. Export the file again.", row=row)
             self.read_record(read_record, line)
@@ -74,6 +74,10 @@ class Logbook:
     def note_open_end(self) -> None:
         if not self.line_ended:
             self.note("The last line has no line end. Check that the file was not cut off.")
+
+    def angle_rad(self, text: str, unit: str) -> float | None:
+        self.file.in_gon = unit == "gon"
+        return angle_rad(text, unit)
 
     def length_m(self, text: str, unit: str) -> float | None:
         """`unit` may also be "in", or "feet" where the file does not say which foot."""

@@ -8,7 +8,7 @@ from .logbook import Logbook
 from .pointings import Pointings
 from .records import InstrumentFile
 from .staff_readings import StaffReadings
-from .values import EXPORT_AGAIN, angle_rad, cut_off, known, measure, point_name
+from .values import EXPORT_AGAIN, cut_off, known, measure, point_name
 
 _START = re.compile(r"For[ _]M5\|Adr")
 _LEVEL_RECORD = re.compile(r"\|KD\d")
@@ -43,9 +43,9 @@ class _Record(NamedTuple):
         value = self.value(labels, _LENGTHS)
         return book.length_m(*value) if value else None
 
-    def angle_rad(self, *labels: str) -> float | None:
+    def angle_rad(self, book: Logbook, *labels: str) -> float | None:
         value = self.value(labels, _ANGLES)
-        return angle_rad(*value) if value else None
+        return book.angle_rad(*value) if value else None
 
 
 def recognises(head: str) -> bool:
@@ -184,11 +184,11 @@ class _TotalStation(Pointings):
             raise InputError("The vertical angle is a slope in per cent. Export the file again with zenith angles.")
         if record.blocks.keys() - {"Hz", "V1", "V2", "V3", "SD", "D", "HD", "E", "h", "Z"}:
             self.skip("values with unknown labels")
-        zenith_rad = record.angle_rad("V1")
+        zenith_rad = record.angle_rad(self, "V1")
         self.add(
             self._target(record),
-            direction_rad=record.angle_rad("Hz"),
-            zenith_rad=self.from_horizon(record.angle_rad("V2", "V3")) if zenith_rad is None else zenith_rad,
+            direction_rad=record.angle_rad(self, "Hz"),
+            zenith_rad=self.from_horizon(record.angle_rad(self, "V2", "V3")) if zenith_rad is None else zenith_rad,
             distance_m=record.length_m(self, "SD", "D"),
             horizontal_distance_m=record.length_m(self, "HD", "E"),
             height_m=record.length_m(self, "Z"),

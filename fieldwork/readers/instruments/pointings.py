@@ -5,7 +5,7 @@ import math
 from ..errors import InputError
 from ..table import Row
 from .logbook import Logbook
-from .values import EXPORT_AGAIN, angle_rad, point_name
+from .values import EXPORT_AGAIN, point_name
 
 _ANGLES = ("direction_rad", "zenith_rad")
 _DISTANCES = ("distance_m", "horizontal_distance_m")
@@ -29,7 +29,7 @@ class Pointings(Logbook):
 
     def angle(self, text: str) -> float | None:
         """In radians, from the unit that the file stated for all its angles."""
-        return angle_rad(text, _stated(self.angle_unit, "angles")) if text.strip() else None
+        return self.angle_rad(text, _stated(self.angle_unit, "angles")) if text.strip() else None
 
     def from_horizon(self, elevation_rad: float | None) -> float | None:
         if elevation_rad is None:

@@ -35,3 +35,4 @@ class InstrumentFile:
     rows: list[Row] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
+    in_gon: bool = False

@@ -11,16 +11,19 @@ from .records import InstrumentFile
 def table_of(file: InstrumentFile, rows: Sequence[Row], columns: Sequence[Column], name: str) -> Table:
     """Rows that lack a required column are skipped, and counted. The others are held to their columns' limits."""
     keys, kept, absent = {"file", "row", *(column.key for column in columns)}, [], ""
+    in_gon = [column.key for column in columns if column.kind == "angle" and file.in_gon]
     for row in rows:
         present = {key for column in columns if column.key in row for key in (column.key, column.stands_for)}
-        if lacking := next((column for column in columns if column.required and column.key not in present), None):
+        lacking = next((column for column in columns if column.required and column.key not in present), None)
+        if lacking and "excluded" not in row:
             absent = lacking.label.lower()
             file.skipped[f"records with no {absent}"] += 1
             continue
         kept.append({key: value for key, value in row.items() if key in keys})
+        kept[-1] |= {f"{key}_unit": "gon" for key in in_gon if key in row}
         if "excluded" not in row:
             _check_limits(row, columns)
-    if not kept:
+    if all("excluded" in row for row in kept) and (absent or not kept):
         problem = f"No record of this {file.format} file gives {f'its {absent}' if absent else 'what is needed'}."
         raise InputError(f"{problem} Check that this is the right file, and the right procedure.")
     return Table(file.format, kept, [], [f"{name}: {note}" for note in notes_of(file)])

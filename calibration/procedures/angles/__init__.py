@@ -1,0 +1,1 @@
+"""Pointings in two faces, and the errors of a theodolite's axes."""

@@ -1,0 +1,29 @@
+"""The distances in a total station's own file."""
+
+from fieldwork.readers.instruments.records import InstrumentFile
+from fieldwork.readers.table import Row
+
+from ..formatting import listing
+from ..settings import Settings
+
+_ON_BOARD = (("prism_constant_mm", "a prism constant of {} mm"), ("scale_ppm", "a correction of {} ppm"))
+
+
+def arrange_distances(file: InstrumentFile, settings: Settings) -> list[Row]:
+    """Directions are dropped: those of a field file have an orientation for each set-up, and two faces.
+
+    Heights of instrument and target are kept only if every distance has both.
+    """
+    for key, what in _ON_BOARD:
+        values = sorted({row[key] for row in file.rows if key in row and "distance_m" in row})
+        if any(values):
+            recorded = what.format(listing(f"{value:g}" for value in values))
+            file.notes.append(f"The instrument recorded {recorded}. Check what you gave as set on board or applied.")
+    heights = {"instrument_height_m", "target_height_m"}
+    has_heights = all(heights <= row.keys() for row in file.rows if "distance_m" in row)
+    rows = []
+    for row in file.rows:
+        dropped = {"direction_rad", "horizontal_distance_m" * ("distance_m" in row), *(() if has_heights else heights)}
+        station = {"from_mark": f"set-up {row.get('setup', '1')}"}
+        rows.append(station | {key: value for key, value in row.items() if key not in dropped})
+    return rows

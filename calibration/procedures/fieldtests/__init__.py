@@ -1,0 +1,1 @@
+"""What the field tests after ISO 17123 share."""

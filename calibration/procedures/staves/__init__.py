@@ -1,0 +1,1 @@
+"""A staff read on the pins of a range, and on the pegs of a test."""

@@ -1,0 +1,60 @@
+"""The part of a preview in which people say what a file's headings and point names mean."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from django.http import QueryDict
+
+from .headings import Headings
+from .readers.columns import Column
+from .readers.marks import likely_mark, names_in
+from .readers.options import LEAVE_OUT
+from .readers.table import Row
+
+COLUMNS, MARKS = "column", "mark"
+_MOST_NAMES = 200
+
+
+@dataclass(frozen=True)
+class Matching:
+    """`rows` has each name of the file with the choice that is selected."""
+
+    prefix: str
+    title: str
+    note: str
+    rows: list[tuple[str, str]]
+    choices: Mapping[str, str]
+
+
+def said_in(data: QueryDict, prefix: str) -> dict[str, str]:
+    """A name that was shown but not matched has an empty meaning."""
+    pairs = zip(data.getlist(f"{prefix}-name"), data.getlist(f"{prefix}-meaning"), strict=False)
+    return {name: meaning for name, meaning in pairs if (name + meaning).isprintable() and len(meaning) <= 200}
+
+
+def match_columns(headings: Headings, columns: Sequence[Column]) -> Matching:
+    labels = (text for column in columns for text in (column.label, column.heading)[: 1 + column.needs_unit])
+    return Matching(
+        COLUMNS,
+        "Headings that are not known",
+        "Say what each means. A unit in your heading is kept. Your answers are remembered for the next table.",
+        [(heading, headings.meanings.get(heading, "")) for heading in headings.unknown],
+        {"": "Choose…", LEAVE_OUT: "Leave it out"} | {label: label for label in labels},
+    )
+
+
+def match_marks(rows: Iterable[Row], said: Mapping[str, str], marks: Collection[str]) -> Matching:
+    """`rows` already have the names that were `said`. A likely match is selected, but is not yet applied."""
+    known, present = {mark.casefold() for mark in marks}, names_in(rows)
+    taken = {name.casefold() for name in present}
+    free = [mark for mark in marks if mark.casefold() not in taken]
+    strangers = [name for name in present if marks and name.casefold() not in known]
+    chosen = {name: said[name] if name in said else likely_mark(name, free) for name in strangers}
+    chosen |= {name: meant for name, meant in said.items() if meant.casefold() in taken}
+    return Matching(
+        MARKS,
+        "Points that the field does not have",
+        "Say which mark each is. Check any that are chosen for you, then preview again.",
+        list(chosen.items())[:_MOST_NAMES],
+        {"": "Keep its name", LEAVE_OUT: "Exclude its readings"} | {mark: mark for mark in marks},
+    )

@@ -1,0 +1,104 @@
+"""Headings and point names that are not known are matched in the preview."""
+
+import pytest
+from django.urls import reverse
+
+from calibration.models import Calibration
+from fieldwork.models import FieldEpoch
+from fieldwork.readers.marks import likely_mark
+from instruments.models import Instrument
+from tests.site.conftest import DAY, Firm, work
+from tests.support import MARKS, POSITIONS_M, compute, field_csv, lines_csv, values
+
+GERMAN = {"Von": "From", "Nach": "To", "Strecke [mm]": "Slope distance"}
+
+
+def in_german(seed=1):
+    rows = [line.split(",") for line in lines_csv(seed=seed).splitlines()[1:]]
+    return "\n".join([",".join(GERMAN), *(f"{a},{b},{float(d) * 1e3:.6f}" for a, b, d in rows)])
+
+
+def said(prefix, meanings):
+    return {f"{prefix}-name": list(meanings), f"{prefix}-meaning": list(meanings.values())}
+
+
+def post(firm, typed, **more):
+    form = {"instrument": firm.instrument.pk, "field": firm.field.pk, "measured_on": DAY, "typed": typed}
+    return firm.client("technician").post(reverse("upload"), form | more)
+
+
+def offered(page):
+    return {matching.prefix: dict(matching.rows) for matching in page.context["matchings"]}
+
+
+def stored_values():
+    work()
+    return values(Calibration.objects.latest("pk").latest_run.result)
+
+
+def test_headings_are_asked_about_once_and_only_within_the_organisation(firm):
+    asked = post(firm, in_german())
+    assert offered(asked)["column"] == dict.fromkeys(GERMAN, "") and "None of the headings" in asked.text
+    assert "was read as Slope distance, in mm" in post(firm, in_german(), **said("column", GERMAN)).text
+    assert offered(post(firm, in_german()))["column"] == dict.fromkeys(GERMAN, "")  # a preview stores nothing
+    assert post(firm, in_german(), store=1, **said("column", GERMAN)).status_code == 302
+    assert stored_values() == pytest.approx(values(compute("edm", lines_csv(), field_csv(), sigma_mm=0.4)))
+    again = post(firm, in_german(seed=2))
+    assert offered(again)["column"] == GERMAN and "Ready to compute" in again.text
+    assert "None of the headings" in post(Firm("Theirs"), in_german()).text
+
+
+def test_a_remembered_meaning_can_be_withdrawn(firm):
+    def noted(seed):
+        return "\n".join(
+            f"{line},{'Luft' if not i else 20}" for i, line in enumerate(lines_csv(seed=seed).splitlines())
+        )
+
+    post(firm, noted(1), store=1, **{"set-atmosphere": "applied"}, **said("column", {"Luft": "Temperature"}))
+    assert offered(post(firm, noted(2)))["column"] == {"Luft": "Temperature"}
+    post(firm, noted(2), store=1, **said("column", {"Luft": ""}))
+    assert offered(post(firm, noted(3)))["column"] == {"Luft": ""}
+
+
+def test_a_field_and_a_register_are_mapped_in_the_same_way(firm):
+    client = firm.client()
+    form = {"new_field": "Neu", "origin": "Amt", "valid_from": DAY, "typed": "Pfeiler;Lage\n1;0\n2;20,5\n"}
+    assert offered(client.post(reverse("new_epoch"), form))["column"] == {"Pfeiler": "", "Lage": ""}
+    client.post(reverse("new_epoch"), form | {"store": 1} | said("column", {"Pfeiler": "Mark", "Lage": "Distance"}))
+    assert FieldEpoch.objects.get(field__name="Neu").certified_values().marks[1].distance_m == 20.5
+    meanings = said("column", {"Seriennummer": "Serial number"})
+    client.post(reverse("import_register"), {"typed": "Seriennummer,Model\nX-1,TS\n", "store": 1} | meanings)
+    client.post(reverse("import_register"), {"typed": "Seriennummer,Model\nX-2,TS\n", "store": 1})
+    assert Instrument.objects.filter(serial__startswith="X-").count() == 2
+
+
+def gsi_of_the_baseline():
+    """The pillars are 1 to 7 here, and P1 to P7 in the field. A church is shot too."""
+    lines = []
+    for near in range(4):
+        lines.append(f"410001+00000021 42....+{near + 1:08d} 43....+00000200 ")
+        shots = [(str(far + 1), POSITIONS_M[far] - POSITIONS_M[near] + 0.003) for far in range(near + 1, 7)]
+        for index, (name, length_m) in enumerate([("CHURCH", 900.0), *shots]):
+            lines.append(
+                f"110002+{name:0>8} 21.322+00000000 22.322+10000000 31..06+{round(length_m * 1e4) + index % 2:08d} "
+            )
+    return "\n".join(lines) + "\n"
+
+
+def test_a_raw_files_points_are_matched_with_the_fields_marks(firm):
+    asked = post(firm, gsi_of_the_baseline())
+    proposed = offered(asked)["mark"]
+    assert proposed == {"CHURCH": ""} | {mark[1:]: mark for mark in MARKS} and "The field has no mark" in asked.text
+    answers = said("mark", proposed | {"CHURCH": "-"})
+    assert offered(post(firm, gsi_of_the_baseline(), **answers))["mark"] == proposed | {"CHURCH": "-"}
+    assert post(firm, gsi_of_the_baseline(), store=1, **answers).status_code == 302
+    assert stored_values()[0] == pytest.approx(-3.05, abs=0.15)
+    assert Calibration.objects.get().latest_run.result["statistics"]["excluded"] == 4
+
+
+@pytest.mark.parametrize(
+    ("name", "marks", "likely"),
+    [("007", ["7", "17"], "7"), ("p-02", ["P2", "Q2"], "P2"), ("2", ["P2", "Q2"], ""), ("BM", ["P1"], "")],
+)
+def test_only_an_unambiguous_mark_is_proposed(name, marks, likely):
+    assert likely_mark(name, marks) == likely

@@ -14,7 +14,7 @@ from django.utils import timezone
 from instruments.models import Event, Instrument, Kind, Policy
 
 from .drift import intervals
-from .due import deciding_result, next_due, policy_for
+from .due import deciding_result, next_due, policy_for, standing_results
 from .history import NEWEST_FIRST, approved_estimates
 from .models import Calibration, DriftEvidence, Standing
 from .tracks import History, Siblings
@@ -66,11 +66,13 @@ def _by_instrument(records: Iterable[Any]) -> dict[int, list[Any]]:
 def _refresh_batch(numbers: list[int]) -> None:
     held = Instrument.objects.filter(pk__in=numbers).select_for_update(of=["self"], no_key=True)
     instruments, siblings = list(held.select_related("model").order_by("pk")), Siblings()
-    counting = Calibration.objects.filter(
-        Q(adopted_run__calibrates=True) | Q(is_failure=True), adopted_run__is_sound=True
+    judged = Q(adopted_run__calibrates=True) | ~Q(adopted_run__outcome="")
+    counting = Calibration.objects.filter(judged, adopted_run__is_sound=True, instrument__in=numbers).annotate(
+        share=F("adopted_run__share_of_tolerance"),
+        **{name: F(f"adopted_run__{name}") for name in ("outcome", "calibrates", "aspect")},
     )
-    counting = counting.annotate(outcome=F("adopted_run__outcome"), share=F("adopted_run__share_of_tolerance"))
-    calibrations = _by_instrument(counting.filter(instrument__in=numbers).order_by(*NEWEST_FIRST))
+    results = _by_instrument(counting.order_by(*NEWEST_FIRST))
+    calibrations = {one.pk: standing_results(results[one.pk]) for one in instruments}
     estimates, events = (
         _by_instrument(approved_estimates(*numbers)),
         _by_instrument(Event.objects.filter(instrument__in=numbers)),
@@ -106,7 +108,7 @@ def _store_evidence(histories: list[History], calibrations: dict[int, list[Any]]
         )
         for history in histories
         for latest in calibrations[history.instrument.pk][:1]
-        for name, track in history.watched(latest.accessory_id).items()
+        for name, track in history.for_scheduling.watched(latest.accessory_id).items()
         if track.tolerance and track.state.evidence.any()
     )
 
@@ -122,8 +124,9 @@ def _standing(history: History, calibrations: list[Any], policies: list[Policy])
     risk = history.risk(latest.accessory_id)
     standing.calibration_id, standing.calibrated_on = latest.pk, latest.measured_on
     standing.share_of_tolerance, standing.out_of_tolerance = latest.share, latest.is_failure
+    traceable_risk = risk if history.for_scheduling is history else history.for_scheduling.risk(latest.accessory_id)
     standing.due_on, standing.explanation = next_due(
-        calibrations, history.events, policy_for(instrument, policies), risk
+        calibrations, history.events, policy_for(instrument, policies), traceable_risk
     )
     found = [one for one in calibrations if one.stage == "as_found" and one.outcome]
     standing.times_found, standing.times_failed = len(found), sum(one.is_failure for one in found)

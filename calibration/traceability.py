@@ -13,6 +13,7 @@ from instruments.models import Instrument, Policy
 from .due import longest_validity, policy_for
 from .history import valid_calibrations
 from .models import Calibration, Run
+from .procedures import all_procedures, get_procedure
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,13 @@ class Link:
 def chain_of(run: Run) -> list[Link]:
     run, links = run.retested or run, []
     survey = run if run.result and run.result["field"] else None
-    if run.epoch and not survey:
+    if run.epoch and not get_procedure(run.calibration.procedure).surveys_field:
         withdrawn = (
             run.epoch.withdrawn_reason
             and f"The field's certified values have been withdrawn: {run.epoch.withdrawn_reason}."
         )
         links.append(Link("Field values", f"{run.epoch}: {run.epoch.origin}", run.epoch, withdrawn))
-        survey = run.epoch.origin_runs.defer("snapshot", "result").first()
+        survey = survey or run.epoch.origin_runs.defer("snapshot", "result").first()
     if survey:
         own, surveyed = survey.organisation_id == run.organisation_id, survey.calibration
         if survey != run:
@@ -83,5 +84,6 @@ def surveys_by(reference: Instrument) -> list[tuple[Run, str]]:
 
 def relying_on(epochs: Iterable[FieldEpoch | int]) -> QuerySet[Calibration]:
     """Of every organisation: those whose approved or waiting result used these values. Surveys make their own."""
+    surveys = [procedure.name for procedure in all_procedures() if procedure.surveys_field]
     runs = Run.objects.filter(epoch__in=epochs).filter(Q(adopted_by__isnull=False) | Q(latest_of__state="draft"))
-    return Calibration.objects.filter(pk__in=runs.values("calibration")).exclude(procedure="baseline")
+    return Calibration.objects.filter(pk__in=runs.values("calibration")).exclude(procedure__in=surveys)

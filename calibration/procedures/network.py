@@ -1,14 +1,19 @@
 """Procedure `network`: a local survey network, adjusted together with its instruments' parameters."""
 
+from collections.abc import Collection
+
 import numpy as np
 
+from fieldwork.readers.errors import InputError
 from fieldwork.readers.gama import read_gama
 from fieldwork.readers.instruments.records import InstrumentFile
 from fieldwork.readers.network import NETWORK_COLUMNS
 from fieldwork.readers.table import Row
 
+from .angles.terms import AXIS_ERRORS
 from .declaration import Export, Inputs, Procedure
 from .distance.settings import CONSTANT, SCALE
+from .distance.settings import TERMS as DISTANCE_TERMS
 from .fitting import report_fit
 from .fitting.terms import report_candidates
 from .formatting import listing
@@ -25,6 +30,13 @@ _CONVENTION = (
     "These are corrections, added to the readings of either face. Distance: constant + scale × reading + cyclic "
     "terms. Direction: collimation / sin z + trunnion tilt / tan z. Zenith angle z: vertical index."
 )
+# A network may hold observations that the instrument it is filed under cannot have made.
+_PARAMETERS_OF_KIND: dict[str, Collection[str]] = {
+    "theodolite": AXIS_ERRORS,
+    "distance_meter": [parameter.name for term in DISTANCE_TERMS.values() for parameter in term],
+    "level": (),
+    "gnss": (),
+}
 
 
 def _compute(inputs: Inputs) -> Result:
@@ -37,7 +49,7 @@ def _compute(inputs: Inputs) -> Result:
     uncertainty = Uncertainty(adjusted, inputs.field, result.warnings)
     report_fit(adjusted.fit, uncertainty.of_parameters(), result)
     _report_left_out(adjusted, result)
-    _qualify_parameters(adjusted, result)
+    _qualify_parameters(adjusted, inputs.kind, result)
     found = reporting.adjusted_coordinates(adjusted, uncertainty)
     reporting.report_marks(adjusted, found, result)
     reporting.report_kinds(adjusted, result)
@@ -45,8 +57,19 @@ def _compute(inputs: Inputs) -> Result:
     reporting.report_statistics(result)
     _summarise(adjusted, result)
     if inputs.settings["new_epoch"]:
+        _check_what_the_epoch_replaces(inputs, result)
         result.field_values = reporting.epoch_values(adjusted, found, uncertainty.scale_sd_ppm).to_json()
     return result
+
+
+def _check_what_the_epoch_replaces(inputs: Inputs, result: Result) -> None:
+    marks = inputs.field.marks if inputs.field else ()
+    if any(mark.distance_m is not None or mark.gravity_mgal is not None for mark in marks):
+        problem = "This field certifies distances or gravity, which a network's epoch would lack."
+        raise InputError(f"{problem} Give the network a field of its own.", setting="new_epoch")
+    surveyed = {name.casefold() for name in result.marks}
+    if lost := [mark.name for mark in marks if mark.name.casefold() not in surveyed]:
+        result.warnings.append(f"The new epoch lacks {listing(lost)}, which this network does not reach.")
 
 
 def _report_left_out(adjusted: Adjusted, result: Result) -> None:
@@ -65,13 +88,15 @@ def _report_left_out(adjusted: Adjusted, result: Result) -> None:
     report_candidates(adjusted.fit, candidates, result)
 
 
-def _qualify_parameters(adjusted: Adjusted, result: Result) -> None:
+def _qualify_parameters(adjusted: Adjusted, kind: str, result: Result) -> None:
     """Say which may join the instrument's history, and what they are relative to."""
     survey, settings = adjusted.survey, adjusted.survey.settings
     for parameter, unit in ((CONSTANT, "constant_mm"), (SCALE, "scale_ppm")):
         result.add_back(parameter.name, applied=settings[f"applied_{unit}"], onboard=settings[f"onboard_{unit}"])
-    for entry in result.parameters.values():
-        entry["is_correction"] &= entry["significant"] is not None  # else it was assumed, not found
+    own = _PARAMETERS_OF_KIND.get(kind, result.parameters)
+    for name, entry in result.parameters.items():
+        # One with no test was assumed, not found.
+        entry["is_correction"] &= name in own and entry["significant"] is not None
     certified = (survey.points.sd_m[:, 0] > 0) & (survey.points.fixed | survey.points.weighted)[:, 0]
     if SCALE.name in result.parameters and not certified.any():
         result.parameters[SCALE.name]["is_correction"] = False
@@ -120,8 +145,18 @@ PROCEDURE = Procedure(
     compute=_compute,
     check=lambda inputs: check_survey(prepare_survey(inputs, [])),
     uses_field=True,
-    family=("total station", "level"),
+    family="total station",
+    other_family="level",
+    only_watches=True,
+    instrument_kinds=("total_station", "theodolite", "distance_meter", "level", "gnss"),
     arrange=_arrange,
+    guide=(
+        "Observe each point from at least three others, with directions, zenith angles and distances.",
+        "Book the heights of instrument and target. Give a new set-up on the same point a new number.",
+        "For collimation and vertical index, read both faces. For the trunnion axis, add sights steeper than 20°.",
+        "For the additive constant, mix short and long lines. For the scale, include two certified points far apart.",
+        "Give known coordinates as a field, or in rows of their own with From, East, North, Height and Fixed.",
+    ),
     read_own_format=read_gama,
     export=Export("gama-local XML", "gkf", _write_xml),
 )

@@ -47,7 +47,7 @@ def start_run(calibration: Calibration, *, user: User) -> Run:
     run = calibration.latest_run
     repeats = run and run.input_hash == input_hash and run.software_version in ("", __version__)
     if run is None or not repeats or run.state == Run.State.FAILED:
-        surveys = get_procedure(calibration.procedure).surveys_field
+        surveys = get_procedure(calibration.procedure).surveys(calibration.settings)
         run = _queue(
             reference_certificate=certificate_in_force(calibration) if surveys else None,
             calibration=calibration,

@@ -28,9 +28,9 @@ def run(arguments: Sequence[str]) -> int:
         if command == "read":
             from fieldwork.readers.contents import describe_file
 
-            data = orjson.dumps(
-                describe_file(*_load(options.file), read_options(resolve(declared, _pairs(options.set))))
-            )
+            answers = read_options(resolve(declared, _pairs(options.set)))
+            layouts = (get_procedure(name).columns for name in PROCEDURE_NAMES)
+            data = orjson.dumps(describe_file(*_load(options.file), answers, layouts))
         else:
             procedure = get_procedure(options.procedure)
             declared = procedure.all_settings

@@ -1,6 +1,7 @@
 """Calibration fields, their marks, and the marks' certified values over time."""
 
 import datetime as dt
+from dataclasses import fields
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -160,7 +161,7 @@ class MarkValue(Scoped):
 
     organisation_path = "epoch__field__organisation"
     shared_path = "epoch__field__is_shared"
-    QUANTITIES = ("distance_m", "offset_m", "offset_sd_m", "height_m", "height_sd_m", "gravity_mgal", "gravity_sd_mgal")
+    QUANTITIES = tuple(quantity.name for quantity in fields(MarkValues))[1:]
 
     epoch = models.ForeignKey(FieldEpoch, models.CASCADE, related_name="mark_values")
     mark = models.ForeignKey(Mark, models.PROTECT, related_name="certified")
@@ -172,6 +173,10 @@ class MarkValue(Scoped):
     height_sd_m = models.FloatField(null=True)
     gravity_mgal = models.FloatField(null=True)
     gravity_sd_mgal = models.FloatField(null=True)
+    east_m = models.FloatField(null=True)
+    north_m = models.FloatField(null=True)
+    east_sd_m = models.FloatField(null=True)
+    north_sd_m = models.FloatField(null=True)
 
     class Meta:
         ordering = ["position"]
@@ -179,3 +184,9 @@ class MarkValue(Scoped):
 
     def __str__(self) -> str:
         return f"{self.mark} in {self.epoch}"
+
+
+def dated_values(epochs: models.QuerySet[FieldEpoch]) -> list[tuple[FieldEpoch, FieldValues]]:
+    """Those that stand, oldest first."""
+    standing = epochs.filter(withdrawn_reason="").order_by("valid_from", "pk").prefetch_related("mark_values__mark")
+    return [(epoch, epoch.certified_values()) for epoch in standing]

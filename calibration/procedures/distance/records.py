@@ -23,10 +23,15 @@ def station_of(row: Row) -> Row:
 
 
 def arrange_distances(file: InstrumentFile, settings: Settings) -> list[Row]:
-    """Directions are dropped: those of a field file have an orientation for each set-up, and two faces."""
+    """Directions are dropped: those of a field file have an orientation for each set-up, and two faces.
+
+    Heights of instrument and target are kept only if every distance has both.
+    """
     note_on_board(file)
+    heights = {"instrument_height_m", "target_height_m"}
+    has_heights = all(heights <= row.keys() for row in file.rows if "distance_m" in row)
     rows = []
     for row in file.rows:
-        dropped = ("direction_rad", "direction_rad_unit", "horizontal_distance_m" * ("distance_m" in row))
+        dropped = {"direction_rad", "horizontal_distance_m" * ("distance_m" in row), *(() if has_heights else heights)}
         rows.append(station_of(row) | {key: value for key, value in row.items() if key not in dropped})
     return rows

@@ -50,7 +50,7 @@ SETTINGS = (
         "Make the result the field's new epoch",
         "switch",
         False,
-        "On approval. It needs a reference standard, whose certificate is then applied.",
+        "On approval. It needs a reference standard, whose certificate of distances is then applied.",
         section=_DATUM,
     ),
     distance.UNIT_LENGTH,

@@ -192,7 +192,7 @@ class Survey:
 
 def prepare_survey(inputs: Inputs, warnings: list[str]) -> Survey:
     readings = Readings(inputs)
-    settings = _with_the_files_choices(inputs.settings, readings)
+    settings = _with_defaults(inputs, readings)
     names, ends = number_points(readings, inputs.field)
     observations = collect_observations(readings, ends, warnings)
     points = collect_points(inputs, readings, names, ends, observations, warnings)
@@ -220,13 +220,15 @@ def prepare_survey(inputs: Inputs, warnings: list[str]) -> Survey:
     )
 
 
-def _with_the_files_choices(settings: Settings, readings: Readings) -> Settings:
-    of_the_file = {
+def _with_defaults(inputs: Inputs, readings: Readings) -> Settings:
+    settings = inputs.settings
+    defaults = {
         "scale_covariance": readings.whole(columns.SIGMA_ACT, ("aposteriori", "apriori")) != "apriori",
         "gross_limit_m": readings.whole(columns.GROSS_LIMIT) or USUAL_GROSS_LIMIT_M,
         "earth": "flat" if readings.axes else "curved",
+        "sigma_levelling_mm": settings["sigma_mm"] if inputs.kind == "level" else None,  # its data sheet's figure
     }
-    return {**settings, **{key: value for key, value in of_the_file.items() if settings[key] is None}}
+    return {**settings, **{key: value for key, value in defaults.items() if settings[key] is None}}
 
 
 def _earth(inputs: Inputs, settings: Settings, heights_m: Array, refraction_is_term: bool) -> Earth:

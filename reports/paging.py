@@ -32,7 +32,7 @@ class Pager:
         return [(label, self._address(number)) for label, number in steps if 1 <= number <= last and number != here]
 
     def _address(self, number: int) -> str:
-        return f"?{urlencode({**self.query, self.key: number})}#{self.key}"
+        return f"?{urlencode({**self.query, self.key: str(number)})}#{self.key}"
 
 
 class Pages:

@@ -53,7 +53,7 @@ class Covariance:
     def weight_diagonal(self) -> Array:
         """The diagonal of `P`."""
         if len(self.blocks) > _FEW_BLOCKS:
-            return np.bincount(self._sparse_whitener.indices, self._sparse_whitener.data**2)
+            return self._sparse_whitener.power(2).sum(axis=0)
         return np.concatenate([w**2 if w.ndim == 1 else (w**2).sum(axis=0) for w in self._whiteners])
 
     @property
@@ -158,7 +158,7 @@ def _whitener(block: Array) -> Array:
 
 
 def _whiteners_of_stack(stack: Array) -> Array:
-    return np.tril(np.linalg.inv(_cholesky(stack)))
+    return np.tril(np.linalg.inv(_cholesky(stack))).astype(float)
 
 
 def _cholesky(blocks: Array) -> Array:

@@ -1,5 +1,7 @@
 """Taking observations out of a large adjustment, one after another, without factorising it again."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -20,7 +22,7 @@ class Downdated:
         self.dof, self.square_sum = solution.dof, solution.square_sum
         self._kept = np.ones(len(solution.residuals), bool)
         self._weighted, self._cofactors = solution.weighted_residuals.copy(), solution.test_cofactors.copy()
-        self._weighted_design = self._covariance.weigh(solution.model.design)
+        self._weighted_design: Any = self._covariance.weigh(solution.model.design)
         self._changes: list[Array] = []
         self._ready: dict[int, Array] = {}
         self._ready_since = 0
@@ -56,7 +58,7 @@ class Downdated:
     def _prepare(self, rows: list[int]) -> None:
         """These columns of `P Qv P` as it is now."""
         units = sparse.csr_array((np.ones(len(rows)), (rows, range(len(rows)))), (len(self._kept), len(rows)))
-        weights = self._covariance.weigh(units).tocoo()
+        weights = sparse.coo_array(self._covariance.weigh(units))
         pulls = self._solution.cofactors_times(-self._weighted_design[rows].T.toarray())
         columns = np.ascontiguousarray((self._weighted_design @ pulls).T)
         columns[weights.col, weights.row] += weights.data

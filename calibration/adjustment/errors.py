@@ -26,7 +26,7 @@ class NotEstimableError(AdjustmentError):
     ) -> "NotEstimableError":
         """From orthonormal `directions` in unknowns that were multiplied by `lengths`."""
         involved = np.flatnonzero(np.linalg.norm(directions, axis=1) > 1e-6)
-        return cls([names[i] for i in involved], directions / lengths[:, None])
+        return cls([names[i] for i in involved.tolist()], directions / lengths[:, None])
 
 
 class NotConvergedError(AdjustmentError):

@@ -32,7 +32,7 @@ class SparseFactor:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        whitened = model.covariance.whiten(model.design)
+        whitened: Any = model.covariance.whiten(model.design)
         self._lengths = np.sqrt(np.bincount(whitened.indices, whitened.data**2, len(model.names)))
         self._lengths[self._lengths == 0] = 1
         self._whitened = self._scaled(whitened)
@@ -166,7 +166,8 @@ class SparseFactor:
 
 def _pattern(model: Model, inside: NDArray[np.bool_]) -> Any:
     """Which unknowns meet in an observation, or in a block of correlated ones. A stored zero counts."""
-    design, blocks = model.design, model.covariance.block_numbers
+    design: Any = model.design
+    blocks = model.covariance.block_numbers
     rows, kept = np.repeat(blocks, np.diff(design.indptr)), inside[design.indices]
     meets = sparse.csr_array((np.ones(kept.sum(), bool), (rows[kept], design.indices[kept])), design.shape)
     return meets.T.tocsr() @ meets

@@ -10,8 +10,7 @@ from fieldwork.readers.errors import InputError
 from fieldwork.readers.field import FieldValues, MarkValues
 
 from .declaration import Inputs, Procedure
-from .distance.reference import REFERENCE_SCALE
-from .distance.settings import BEFOREHAND_SETTINGS
+from .distance.settings import BEFOREHAND_SETTINGS, REFERENCE_SCALE
 from .fitting import Problem, fit_problem, report_fit, residual_series
 from .fitting.known import Known, report_marks
 from .fitting.problem import unknown

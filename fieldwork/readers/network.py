@@ -19,7 +19,7 @@ def _length(key: str, label: str, *aliases: str) -> Column:
     return Column(key, label, unit="m", aliases=aliases, limits=COORDINATE_LIMITS_M)
 
 
-POINT = replace(usual.FROM_MARK, aliases=(*usual.FROM_MARK.aliases, "point", "mark"))
+POINT = replace(usual.FROM_MARK, aliases=(*usual.FROM_MARK.aliases, "point"))
 TARGET = replace(usual.TO_MARK, required=False)
 BACKSIGHT = Column("backsight_mark", "Backsight", "name", aliases=("bs", "back"))
 ANGLE = Column("angle_rad", "Angle", "angle", "rad", limits=(-6.3, 6.3))

@@ -30,10 +30,13 @@ def document(axes="ne", clockwise=True, degrees=False):
     per_cc = 0.324 if degrees else 1
 
     def line(start, end, rise_m=0):
-        return np.subtract(TRUE_M[end], TRUE_M[start]) + (0, 0, rise_m)
+        return np.subtract(TRUE_M[end], TRUE_M[start]) + np.array([0, 0, rise_m])
 
     def azimuth(start, end):
         return math.atan2(*line(start, end)[:2])
+
+    def zenith(line_m):
+        return math.acos(line_m[2] / np.linalg.norm(line_m))
 
     def angle(radians, sign=turn):
         gon = sign * (radians * 200 / math.pi + random.normal(0, 5e-4)) % 400
@@ -55,7 +58,7 @@ def document(axes="ne", clockwise=True, degrees=False):
         + "".join(
             f'<direction to="{end}" val="{angle(azimuth(start, end) - 1)}"/>'
             f'<s-distance to="{end}" to_dh="2" val="{np.linalg.norm(line(start, end, 0.5)) + random.normal(0, 2e-3)}"/>'
-            f'<z-angle to="{end}" val="{angle(math.acos(line(start, end, -1.5)[2] / np.linalg.norm(line(start, end, -1.5))), 1)}"/>'
+            f'<z-angle to="{end}" val="{angle(zenith(line(start, end, -1.5)), 1)}"/>'
             for end in TRUE_M
             if end != start
         )
@@ -71,7 +74,7 @@ def document(axes="ne", clockwise=True, degrees=False):
 <point id="B" adj="xyz"/><point id="C" adj="xyz"/><point id="E" adj="xy"/><point id="E" adj="z"/>
 {sights}<obs from="C">
 <angle bs="A" fs="B" val="{angle(azimuth("C", "B") - azimuth("C", "A"))}"/>
-<z-angle to="B" val="{angle(math.acos(line("C", "B")[2] / np.linalg.norm(line("C", "B"))), 1)}"/>
+<z-angle to="B" val="{angle(zenith(line("C", "B")), 1)}"/>
 <distance to="D" val="{np.linalg.norm(line("C", "D")[:2])}"/>{band(mixed)}</obs>
 <obs><azimuth from="A" to="C" val="{angle(azimuth("A", "C"))}" stdev="{5 * per_cc}"/></obs>
 <height-differences><dh from="A" to="D" val="21.002" dist="0.25"/></height-differences>
@@ -224,7 +227,7 @@ def test_refusals(old, new, words):
 
 def test_a_free_network_needs_capitals():
     text = re.sub("<coordinates>.*</coordinates>", '<point id="D" adj="xyz"/>', document())
-    with pytest.raises(InputError, match="datum does not determine “A”, .* 3 way"):
+    with pytest.raises(InputError, match=r"datum does not determine “A”, .* 3 way"):
         compute("network", text.replace('fix="XYZ"', 'adj="xyz"'))
     assert compute("network", text.replace('fix="XYZ"', 'adj="XYZ"'))["statistics"]["defect"] == 3
 

@@ -75,12 +75,12 @@ def test_planted_errors_are_recovered_within_their_stated_uncertainty(datum, sd_
     """Over many surveys, errors divided by their uncertainty must scatter as a standard normal does."""
     no_weather = {"thermometer_sd_c": 0, "barometer_sd_hpa": 0, "hygrometer_sd_percent": 0}
     of_parameters, of_marks = [], []
-    for seed in range(40):
+    for seed in range(80):
         result = compute("network", *simulated(seed, PLANTED, sd_mm), datum=datum, **EVERY_TERM, **no_weather)
         of_parameters.append([(p["value"] - PLANTED[n]) / p["uncertainty"] for n, p in result["parameters"].items()])
         of_marks.append((coordinates(result) - list(pillars.PILLARS_M.values())) / coordinates(result, "uncertainty"))
     assert (np.abs(of_parameters) < 2).mean() > 0.92
-    assert np.abs(np.mean(of_parameters, axis=0)).max() < 0.55
+    assert np.abs(np.mean(of_parameters, axis=0)).max() < 0.4
     assert np.sqrt(np.mean(np.square(of_parameters), axis=0)) == pytest.approx(np.ones(8), abs=0.35)
     assert np.sqrt(np.mean(np.square(of_marks))) == pytest.approx(1, abs=0.15)
     assert result["parameters"]["scale"]["is_correction"] and result["tests"]["collimation"]["rejected"]

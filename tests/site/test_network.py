@@ -41,7 +41,7 @@ def test_xml_is_previewed_stored_computed_shown_and_written_again(firm):
     assert plan["layout"]["yaxis"]["scaleanchor"] == "x"
     assert [trace["name"] for trace in plan["data"]] == ["Observed", "Error ellipse", "Adjusted", "Fixed"]
     assert "&lt;b&gt;E" in plan["data"][2]["text"]
-    written = client.get(page + "?export").content
+    written = client.get(page + "?export").getvalue()
     assert figures(compute("network", written)) == pytest.approx(figures(result), abs=1e-7, rel=0)
 
 

@@ -121,7 +121,7 @@ def report_residuals(fit: Fit, result: Result) -> None:
             "residual": residual,
             "sigma": sigma,
             "unit": unit,
-            "redundancy": redundancy,
+            "redundancy": share,
             "detectable_blunder": blunder,
             "detectable_blunder_t": blunder * weaker,
             "test": test,
@@ -131,7 +131,7 @@ def report_residuals(fit: Fit, result: Result) -> None:
             "rejected": rejected,
             "uncontrolled": idle,
         }
-        for about, residual, sigma, unit, redundancy, blunder, test, statistic, critical, outlier, rejected, idle in zip(
+        for about, residual, sigma, unit, share, blunder, test, statistic, critical, outlier, rejected, idle in zip(
             described, *(column.tolist() for column in (*figures, *tests, *flags)), strict=True
         )
     ]

@@ -60,7 +60,7 @@ class _Iteration:
 
     def solve(self, start: Array, restrict: Callable[[Model], Model] = lambda model: model) -> Solution:
         """Afterwards `problem` is linearised where the solution is."""
-        models = []
+        models: list[Model] = []
 
         def increments(unknowns: Array) -> Model:
             self.problem = self._at(unknowns)
@@ -201,7 +201,7 @@ def _described(survey: Survey, problem: Problem, solution: Solution) -> Problem:
         other_units=[(angular, ARCSEC.name, ARCSEC.factor)],
         smallest_sigma0=1e-3,
         allows_for_chance=True,
-        advice="Look at any suspect observation first, then at the table of kinds, and at the terms that were left out.",
+        advice="Look at any suspect observation first, then at the table of kinds and the terms left out.",
         variance_parts=_variance_parts(survey, solution) if survey.settings["kind_variances"] else {},
     )
 

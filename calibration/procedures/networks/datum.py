@@ -53,14 +53,15 @@ def with_datum(survey: Survey, model: Model, motions: Array) -> Model:
         )
         raise InputError(
             f"The datum does not determine {survey.points.listed(moving)}: together they can still shift, turn or "
-            f"change scale in {motions.shape[1]} way(s). Fix more points, name more datum points, or choose a free datum.",
+            f"change scale in {motions.shape[1]} way(s). Fix more points, name more datum points, or choose a "
+            "free datum.",
             setting="datum",
         )
     return model.constrained(rows, np.zeros(len(rows)))
 
 
 def refuse_undetermined(survey: Survey, model: Model, motions: Array, error: NotEstimableError) -> NoReturn:
-    """`model` has no datum. Inner constraints spread one loose point's freedom over all, so a few points hold it here."""
+    """`model` has no datum. Inner constraints would spread a loose point's freedom over all points."""
     if motions.size:
         try:
             adjust(model.constrained(_held_at_the_core(survey, motions), np.zeros(motions.shape[1])))
@@ -80,8 +81,9 @@ def refuse_undetermined(survey: Survey, model: Model, motions: Array, error: Not
                 "Scale needs two known points, and the axes' errors need both faces or steep sights. Leave it out.",
                 setting="terms",
             )
+    loose = survey.points.listed(involved[survey.columns].any(axis=1))
     raise InputError(
-        f"The network is under-determined: the observations do not fix {survey.points.listed(involved[survey.columns].any(axis=1))}. "
+        f"The network is under-determined: the observations do not fix {loose}. "
         "Add observations to them, or exclude those that they have."
     )
 

@@ -16,7 +16,7 @@ from .readings import Indices
 
 @dataclass(frozen=True)
 class Earth:
-    """East and north hold at `reference_height_m`, and heights count from a sphere. A flat Earth has no end of radius."""
+    """East and north hold at `reference_height_m`, and heights count from a sphere. By default it is flat."""
 
     radius_m: float = np.inf
     reference_height_m: float = 0.0

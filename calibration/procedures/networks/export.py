@@ -140,7 +140,7 @@ class _Writer:
                 triples.append((start, end, {}))
             triples[-1][2][axis] = index
         yield "<vectors>" if is_vector else "<coordinates>"
-        order = []
+        order: list[int] = []
         for start, end, found in triples:
             if (len(found) < 3) if is_vector else ((0 in found) != (1 in found)):
                 row = survey.readings.rows[observations.row[min(found.values())]]

@@ -50,7 +50,9 @@ class Observations:
     def select(self, keep: Mask) -> "Observations":
         return Observations(*(getattr(self, field.name)[keep] for field in fields(self)))
 
-    def with_coordinates(self, points: Indices, axes: Indices, values_m: Array) -> "Observations":
+    def with_coordinates(self, which: Mask, coordinates_m: Array) -> "Observations":
+        """With those of the field, where `which` (points × 3) is true."""
+        (points, axes), values_m = np.nonzero(which), coordinates_m[which]
         none, zero = np.full(len(points), NONE), np.zeros(len(points))
         more = (none, kinds.EAST + axes, values_m, points, points, none, none, zero, zero, zero + np.nan)
         return Observations(*(np.append(getattr(self, f.name), m) for f, m in zip(fields(self), more, strict=True)))

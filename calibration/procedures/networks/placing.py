@@ -149,8 +149,8 @@ class _Figure:
         for circle in [*circles[:_MOST_LOCI], *arcs]:
             for ray in rays[:_MOST_LOCI]:
                 yield from _ray_meets_circle(*ray, *circle)
-            for arc in arcs:
-                yield from _circles_meet(*circle, *arc)
+            for centre, radius in arcs:
+                yield from _circles_meet(circle[0], circle[1], centre, radius)
 
     def _best_place(self, point: int) -> complex | None:
         """The candidate that fits all loci best, unless another, elsewhere, fits about as well."""

@@ -44,7 +44,7 @@ class Points:
     def unknown(self) -> Mask:
         return self.used & ~self.fixed
 
-    def listed(self, which: Mask) -> str:
+    def listed(self, which: Mask | np.bool_) -> str:
         return listing((quote(self.names[i]) for i in np.flatnonzero(which)), 20)
 
 
@@ -143,7 +143,8 @@ def _certified_m(inputs: Inputs, names: list[str], used: Mask) -> tuple[Array, A
     has_values = any(mark.east_m is not None or mark.height_m is not None for mark in marks.values())
     if has_values and np.isnan(certified_m).all():
         raise InputError(
-            f"None of these points has coordinates in the field, whose marks are {listing(m.name for m in marks.values())}. "
+            "None of these points has coordinates in the field, whose marks are "
+            f"{listing(mark.name for mark in marks.values())}. "
             "Check their names, or leave the field out."
         )
     return certified_m, np.where(np.isnan(certified_m), np.nan, figures[:, 3:])

@@ -13,7 +13,8 @@ from fieldwork.readers.errors import InputError, quote
 
 from ..declaration import Inputs
 
-Indices, Mask = NDArray[np.intp], NDArray[np.bool_]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 
 class Readings:
@@ -48,7 +49,7 @@ class Readings:
                 raise InputError.at(row, column.label, f"{quote(row[column.key])} is none of {', '.join(choices)}.")
         return given[0][column.key] if given else None
 
-    def refuse(self, faulty: Mask, label: str, problem: str) -> None:
+    def refuse(self, faulty: Mask | np.bool_, label: str, problem: str) -> None:
         """Refuse the first of these rows that is in use."""
         if (faulty := faulty & self.used).any():
             raise InputError.at(self.rows[faulty.argmax()], label, problem)

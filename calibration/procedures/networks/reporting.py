@@ -46,7 +46,8 @@ def adjusted_coordinates(adjusted: Adjusted, uncertainty: Uncertainty) -> Coordi
 def report_marks(adjusted: Adjusted, found: Coordinates, result: Result) -> None:
     """In a gama-local file's own axes."""
     points, axes = adjusted.survey.points, adjusted.survey.readings.axes
-    result.marks = marks = {points.names[i]: {} for i in np.flatnonzero(points.used.any(axis=1)).tolist()}
+    marks = result.marks
+    marks |= {points.names[i]: {} for i in np.flatnonzero(points.used.any(axis=1)).tolist()}
     for name, (axis, sign) in zip("xyz" if axes else kinds.AXIS_NAMES, AXES[axes or "en"], strict=True):
         used = np.flatnonzero(points.used[:, axis])
         distinct, which = np.unique(found.dof[used, axis].astype(np.float32), return_inverse=True)

@@ -209,7 +209,7 @@ def prepare_survey(inputs: Inputs, warnings: list[str]) -> Survey:
     added, shared = distance_corrections(readings, observations, instruments, settings, warnings)
     covariance = covariance_of(readings, observations, np.linalg.norm(sights_m, axis=1), settings)
     if count := int(points.weighted.sum()):
-        observations = observations.with_coordinates(*np.nonzero(points.weighted), points.given_m[points.weighted])
+        observations = observations.with_coordinates(points.weighted, points.given_m)
         covariance = Covariance(*covariance.blocks, points.sd_m[points.weighted] ** 2)
         added, shared = np.pad(added, (0, count)), {name: np.pad(effect, (0, count)) for name, effect in shared.items()}
     earth = _earth(
@@ -235,7 +235,7 @@ def _earth(inputs: Inputs, settings: Settings, heights_m: Array, refraction_is_t
     if settings["earth"] == "flat":
         return Earth()
     mean_m = round(float(heights_m.mean()), 1) if len(heights_m) else 0.0
-    choices_m = (settings["reference_height_m"], inputs.field and inputs.field.reference_height_m, mean_m)
+    choices_m = (settings["reference_height_m"], inputs.field.reference_height_m if inputs.field else None, mean_m)
     reference_m = next(height_m for height_m in choices_m if height_m is not None)
     return Earth(settings["earth_radius_m"], reference_m, 0.0 if refraction_is_term else settings["refraction"])
 

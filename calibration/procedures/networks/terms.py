@@ -106,7 +106,7 @@ def chosen_terms(offered: Sequence[Term], instruments: Instruments, settings: Se
         if key != "none" and all(term.key != key for term in offered):
             needs = kinds.KINDS[_ACTS_ON[key][0]].family
             raise InputError(f"The term {key} needs {needs}, and there are none. Leave it out.", setting="terms")
-    return [term for term in offered if term.key in wanted.get(term.instrument, usual)]
+    return [term for term in offered if term.key in (wanted.get(term.instrument) or usual)]
 
 
 def effects(

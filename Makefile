@@ -28,6 +28,7 @@ $(BIN)/python:
 .venv/installed: requirements.txt pyproject.toml | $(BIN)/python
 	@echo "Installing Etalon into .venv…"
 	@$(INSTALL) -r requirements.txt -e .
+	@$(BIN)/python -m compileall -q etalon accounts instruments fieldwork calibration reports
 	@touch $@
 
 .venv/installed-dev: requirements-dev.txt .venv/installed

@@ -5,6 +5,7 @@ A dense SciPy solution, and `gama-local` if it is on the PATH, run once each.
 """
 
 import argparse
+import compileall
 import json
 import math
 import os
@@ -96,6 +97,8 @@ def main() -> int:
         result = json.loads(options.summarise.read_bytes())
         print(json.dumps(summary(result) | {key: result["statistics"][key] for key in ("unknowns", "observations")}))
         return 0
+    for package in ("etalon", "calibration", "fieldwork"):  # as installing does
+        compileall.compile_dir(Path(sys.path[0], package), quiet=1)
     print("| Grid | Unknowns | Observations | Etalon | The import | Imports | Target | Dense SciPy | gama-local |")
     print("|---" * 9 + "|")
     cases = _CASES[:2] if options.quick else _CASES

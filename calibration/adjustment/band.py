@@ -65,10 +65,13 @@ class Band:
         values, square = np.zeros(len(rows)), np.zeros((0, 0))
         for block in reversed(range(len(self._spans))):
             root, here = self._roots[block], slice(cuts[block], cuts[block + 1])
-            pull = self._links[block] @ root
-            beside = -(pull.T @ square)
-            square = root.T @ root - beside @ pull
-            values[wanted[here]] = np.concatenate([square.ravel(), beside.ravel()])[offsets[here]]
+            below = link = self._links[block]
+            later, square = square, lapack.dlauum(root, lower=1)[0]
+            if link.size:
+                pull = blas.dtrmm(1.0, root, link, side=1, lower=1)
+                below = blas.dsymm(-1.0, later, pull, lower=1)
+                square = blas.dgemm(-1.0, pull, below, 1.0, square, trans_a=1, overwrite_c=1)
+            values[wanted[here]] = np.concatenate([square.ravel("F"), below.ravel("F")])[offsets[here]]
         return sparse.csr_array((values, self._pattern.indices, self._pattern.indptr), self._pattern.shape, copy=True)
 
     def _places_of(self, matrix: Any) -> tuple[Indices, Indices]:

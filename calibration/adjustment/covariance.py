@@ -158,10 +158,10 @@ def _whitener(block: Array) -> Array:
 
 
 def _whiteners_of_stack(stack: Array) -> Array:
-    return np.tril(np.linalg.inv(_cholesky(stack))).astype(float)
+    return np.tril(np.linalg.inv(_cholesky(stack)))
 
 
-def _cholesky(blocks: Array) -> Array:
+def _cholesky(blocks: Array) -> Any:
     try:
         return np.linalg.cholesky(blocks)
     except np.linalg.LinAlgError:

@@ -84,7 +84,11 @@ class SparseFactor:
     def leverages(self) -> tuple[Array, Array]:
         design, weighted = self._scaled(self._model.design), self._model.covariance.whiten_transposed(self._whitened)
         spread = weighted @ self._inverse
-        first, second = (spread.multiply(other) @ np.ones(len(self._lengths)) for other in (design, weighted))
+        second = spread.multiply(weighted) @ np.ones(len(self._lengths))
+        if self._model.covariance.is_diagonal:
+            first = second * self._model.covariance.variances
+        else:
+            first = spread.multiply(design) @ np.ones(len(self._lengths))
         for sign, part in ((1, self._more), (-1, self._less)):
             along = weighted @ part
             first += sign * ((design @ part) * along).sum(axis=1)

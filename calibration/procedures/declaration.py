@@ -189,7 +189,7 @@ class Procedure:
         return self.surveys_field or bool(settings.get("new_epoch"))
 
     def _prepare(self, inputs: Inputs) -> Inputs:
-        if self.columns and not self.is_plan and not inputs.used_rows:
+        if self.columns and not self.is_plan and all("excluded" in row for row in inputs.rows):
             raise InputError("Every reading is excluded. Include some again, or measure again.")
         if inputs.field and not self.uses_field:
             raise InputError(f"The procedure {self.name} uses no field. Leave the field out.")

@@ -80,11 +80,12 @@ def _report_left_out(adjusted: Adjusted, result: Result) -> None:
         for t in terms_on_offer(survey.observations, survey.instruments)
         if t not in survey.terms and t.key in possible
     ]
-    geometry = survey.geometry(adjusted.fit.solution.estimates) if left_out else None
     for term in left_out:
         name, label = (survey.instruments.suffix(term.instrument, form) for form in (":{}", " of {}"))
-        assert geometry
-        candidates[term.key + name] = (TERM_LABELS[term.key] + label, survey.effects([term], geometry, ideal=True))
+        candidates[term.key + name] = (
+            TERM_LABELS[term.key] + label,
+            survey.effects([term], adjusted.geometry, ideal=True),
+        )
     report_candidates(adjusted.fit, candidates, result)
 
 

@@ -139,7 +139,7 @@ class Result:
         self.plots.append({"title": title, **axes, "series": drawn, "note": note})
 
     def to_json(self, procedure: Procedure, inputs: Inputs) -> bytes:
-        excluded = len(inputs.rows) - len(inputs.used_rows)
+        used = len(inputs.used_rows)
         return json_bytes(
             {
                 "procedure": procedure.name,
@@ -158,7 +158,7 @@ class Result:
                 "covariance": self.covariance,
                 "marks": self.marks,
                 "quantities": self.quantities,
-                "statistics": self.statistics | {"readings": len(inputs.used_rows), "excluded": excluded},
+                "statistics": self.statistics | {"readings": used, "excluded": len(inputs.rows) - used},
                 "tests": self.tests,
                 "residuals": self.residuals,
                 "prior_residuals": self.prior_residuals,
@@ -195,7 +195,10 @@ def series(kind: str, name: str, x: ArrayLike, y: ArrayLike, **more: Any) -> dic
 
 def json_bytes(data: Any) -> bytes:
     """With null for what is not a finite number. The standard library takes ten times as long over a large result."""
-    return orjson.dumps(data, _plain, orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS)
+    try:
+        return orjson.dumps(data, _plain, orjson.OPT_SERIALIZE_NUMPY)
+    except TypeError:  # a key that is NumPy's own string, which takes longer
+        return orjson.dumps(data, _plain, orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS)
 
 
 def _plain(data: np.ndarray | np.generic) -> Any:

@@ -14,8 +14,6 @@ from fieldwork.readers import limits
 from fieldwork.readers.errors import InputError, quote
 from fieldwork.readers.field import FieldValues, read_field, write_field
 
-from . import text
-
 _REFUSED = 2
 _REFERENCE_PREFIX = "reference."
 
@@ -36,14 +34,17 @@ def run(arguments: Sequence[str]) -> int:
             declared = procedure.all_settings
             data = _compute(procedure, options)
     except InputError as error:
+        from . import text
+
         print(text.refusal(error, declared), file=sys.stderr)
         return _REFUSED
-    report = text.contents if command == "read" else text.report
     try:
         if options.json:
             sys.stdout.buffer.writelines([data, b"\n"])
         else:
-            print(report(orjson.loads(data)))
+            from . import text
+
+            print((text.contents if command == "read" else text.report)(orjson.loads(data)))
         sys.stdout.flush()
     except BrokenPipeError:  # piped into `head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -63,6 +64,8 @@ def _parser(command: str, description: str, epilog: str) -> argparse.ArgumentPar
 
 
 def _read_parser() -> argparse.ArgumentParser:
+    from . import text
+
     parser = _parser("read", "Show what a file holds.", text.settings_help(FILE_SETTINGS))
     parser.add_argument("file", metavar="FILE")
     return parser
@@ -71,6 +74,8 @@ def _read_parser() -> argparse.ArgumentParser:
 def _compute_parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
     epilog = "`etalon compute PROCEDURE --help` lists that procedure's columns and settings."
     if {"-h", "--help"} & set(arguments) and arguments[0] in PROCEDURE_NAMES:
+        from . import text
+
         epilog = text.procedure_help(get_procedure(arguments[0]))
     parser = _parser("compute", "Compute a result from files.", epilog)
     parser.add_argument("procedure", metavar="PROCEDURE", help=", ".join(PROCEDURE_NAMES))

@@ -61,6 +61,7 @@ def test_every_procedure_is_tried_here_or_elsewhere():
     assert {p.name for p in all_procedures()} - FILES.keys() == {
         "edm",
         "baseline",
+        "network",
         "certificate",
         "plan",
         "staff",

@@ -1,7 +1,7 @@
 """Write a fit into the result: its tests, its residuals and its parameters."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from calibration.adjustment import hypotheses
 from calibration.adjustment.distributions import coverage_factor, deviation_interval
-from calibration.adjustment.monte_carlo import Progress
 from calibration.adjustment.reliability import detectable_blunders, noncentrality
 from calibration.adjustment.selection import information_criteria
 from calibration.adjustment.uncertainty import Budget
@@ -20,13 +19,12 @@ from ..result import Result, series
 from .further_tests import report_groups, report_hypotheses
 from .problem import Fit, without_suspects
 from .reliability import report_reliability
-from .simulation import report_simulation
 from .variances import report_components
 
 _STRONG_CORRELATION = 0.95
 
 
-def report_fit(fit: Fit, budget: Budget, result: Result, progress: Progress | None = None) -> None:
+def report_fit(fit: Fit, budget: Budget, result: Result, progress: Callable[[float], None] | None = None) -> None:
     """The tests come in the order in which they mean something: the model first, then its parameters."""
     solution = fit.solution
     result.statistics = {
@@ -59,7 +57,10 @@ def report_fit(fit: Fit, budget: Budget, result: Result, progress: Progress | No
         _report_correlations(fit, result)
         report_reliability(fit, result)
     report_hypotheses(fit, result)
-    report_simulation(fit, budget, result, progress)
+    if fit.settings.get("trials"):
+        from .simulation import report_simulation
+
+        report_simulation(fit, budget, result, progress)
 
 
 def residual_series(result: Result, x: ArrayLike, *, spread: bool = True) -> list[dict[str, Any]]:
@@ -117,7 +118,7 @@ def report_residuals(fit: Fit, result: Result) -> None:
     ]
     entries = [
         {
-            **about,
+            "label": "",
             "residual": residual,
             "sigma": sigma,
             "unit": unit,
@@ -130,6 +131,7 @@ def report_residuals(fit: Fit, result: Result) -> None:
             "outlier": outlier,
             "rejected": rejected,
             "uncontrolled": idle,
+            **about,
         }
         for about, residual, sigma, unit, share, blunder, test, statistic, critical, outlier, rejected, idle in zip(
             described, *(column.tolist() for column in (*figures, *tests, *flags)), strict=True

@@ -40,9 +40,7 @@ def linear_simulator(fit: Fit, budget: Budget, design_change: Callable[[Array], 
 
 
 def report_simulation(fit: Fit, budget: Budget, result: Result, progress: Progress | None) -> None:
-    trials, seed, width = fit.settings.get("trials"), fit.settings.get("seed", 0), len(fit.solution.residuals)
-    if not trials:
-        return
+    trials, seed, width = fit.settings["trials"], fit.settings.get("seed", 0), len(fit.solution.residuals)
     if trials * width > _MOST_NUMBERS:
         raise InputError(
             f"With {width:,} observations, ask for at most {_MOST_NUMBERS / width:,.0f} trials.", setting="trials"

@@ -18,6 +18,7 @@ from ..fitting import Fit, Problem, fit_problem
 from ..formatting import listing, number
 from . import kinds
 from .datum import free_motions, refuse_undetermined, with_datum
+from .equations import Geometry
 from .observations import NONE
 from .readings import Mask
 from .survey import Survey
@@ -36,6 +37,7 @@ class Adjusted:
 
     survey: Survey
     fit: Fit
+    geometry: Geometry
     defect: int
     gross: list[str]
 
@@ -96,19 +98,17 @@ class _Iteration:
 
     def _is_linear(self, step: Array) -> bool:
         survey = self.survey
-        sights, moves_m = (
-            survey.observations.select(survey.observations.kind <= kinds.HORIZONTAL),
-            survey.offsets_m(step),
-        )
-        for ends in (sights.end, np.where(sights.back == NONE, sights.end, sights.back)):
+        observations, moves_m = survey.observations, survey.offsets_m(step)
+        sights = observations.kind <= kinds.HORIZONTAL
+        for ends, curved in ((observations.end, sights), (observations.back, observations.back != NONE)):
             change_m, length_m = (
-                np.abs(of[ends] - of[sights.start]).max(axis=1, initial=0) for of in (moves_m, survey.approximate_m)
+                np.abs(observations.along(of, ends)).max(axis=0) for of in (moves_m, survey.approximate_m)
             )
-            if (change_m > _LINEAR_SHARE * length_m).any():
+            if (curved & (change_m > _LINEAR_SHARE * length_m)).any():
                 return False
         # An orientation that was far off may have had its misclosures wrapped the wrong way round.
         settled = np.abs(step[survey.first_orientation :]).max(initial=0) < 0.1
-        return bool(settled and (not len(sights) or np.abs(moves_m[:, 2]).max() < _LINEAR_HEIGHT_M))
+        return bool(settled and (not sights.any() or np.abs(moves_m[:, 2]).max() < _LINEAR_HEIGHT_M))
 
     def _not_converged(self) -> InputError:
         misclosures, measured = self.misclosures(self.start), self.survey.observations.row != NONE
@@ -144,13 +144,15 @@ def adjust_survey(survey: Survey) -> Adjusted:
         )
         model = replace(iteration.problem.model, covariance=fit.problem.model.covariance)
         fit = replace(fit, problem=replace(fit.problem, model=model), solution=solution)
-    return Adjusted(iteration.survey, fit, iteration.motions.shape[1], gross)
+    return Adjusted(
+        iteration.survey, fit, iteration.survey.geometry(solution.estimates), iteration.motions.shape[1], gross
+    )
 
 
 def _gross_limits(survey: Survey) -> Array:
     """The misclosures, in metres or radians, beyond which an observation would wreck the adjustment."""
     observations = survey.observations
-    sights_m = np.linalg.norm(survey.approximate_m[observations.end] - survey.approximate_m[observations.start], axis=1)
+    sights_m = np.linalg.norm(observations.along(survey.approximate_m), axis=0)
     limits_m = np.maximum(
         survey.settings["gross_limit_m"], _GROSS_SHARE * sights_m * (observations.kind <= kinds.HORIZONTAL)
     )

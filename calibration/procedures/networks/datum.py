@@ -35,6 +35,8 @@ def free_motions(survey: Survey, model: Model, unknowns: Array) -> Array:
     of_unknowns[survey.first_orientation :, 0] = 1 / size_m
     if points.fixed.any():
         of_unknowns = of_unknowns @ linalg.null_space(np.linalg.qr(motions[points.fixed], mode="r"), rcond=_TOLERANCE)
+    if not of_unknowns.any():
+        return of_unknowns[:, :0]
     whitened = model.covariance.whiten(model.design)
     lengths = np.sqrt((whitened * whitened).sum(axis=0))
     lengths[lengths == 0] = 1

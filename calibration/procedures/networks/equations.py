@@ -45,11 +45,16 @@ def geometry_of(
     """Coordinates come in two parts, so that a line's small change keeps its digits beside a national grid's."""
     start, end = observations.start, observations.end
 
-    def sight(start: Indices, end: Indices, rise_m: Array | float) -> tuple[Array, Array, Array, Array]:
-        east, north, up = ((approximate_m[end] - approximate_m[start]) + (offsets_m[end] - offsets_m[start])).T
-        return east, north, (up + rise_m) * (has_height[start] & has_height[end]), np.hypot(east, north)
+    def sight(lines: Observations, ends: Indices) -> tuple[Array, Array, Array, Array]:
+        east, north, up = lines.along(approximate_m, ends) + lines.along(offsets_m, ends)
+        return (
+            east,
+            north,
+            (up + lines.rise_m) * (has_height[lines.start] & has_height[ends]),
+            np.sqrt(east**2 + north**2),
+        )
 
-    east, north, up, plan_m = sight(start, end, observations.rise_m)
+    east, north, up, plan_m = sight(observations, end)
     above_m = (approximate_m[:, 2] + offsets_m[:, 2] - earth.reference_height_m) * has_height
     stretch = 1 + ((above_m[start] + above_m[end]) / 2 + observations.lift_m * has_height[start]) / earth.radius_m
     level_m = plan_m * stretch
@@ -62,7 +67,7 @@ def geometry_of(
     computed[observations.are(kinds.DIRECTION) & observations.in_second_face] += np.pi
 
     i = observations.are(kinds.ANGLE)
-    back_east, back_north, back_up, back_m = sight(start[i], observations.back[i], 0.0)
+    back_east, back_north, back_up, back_m = sight(observations.select(i), observations.back[i])
     back_rad, turning = _azimuth(back_east, back_north)
     computed[i] -= back_rad
     back_gradients[i, :2], back_zenith_rad[i] = -turning, np.arctan2(back_m, back_up)
@@ -97,7 +102,7 @@ def derivatives(observations: Observations, geometry: Geometry, columns: Indices
 
     East and north are stored together, even as zeros, so that their covariance is in the selected inverse.
     """
-    involved, parts = AXES_USED[observations.kind], []
+    involved, parts = AXES_USED.take(observations.kind, axis=0), []
     for points, gradients, applies in (
         (observations.end, geometry.gradients, involved),
         (
@@ -108,8 +113,8 @@ def derivatives(observations: Observations, geometry: Geometry, columns: Indices
         (observations.back, geometry.back_gradients, involved & (observations.back != NONE)[:, None]),
     ):
         if applies.any():
-            own = columns[points]
-            live = applies & (own != NONE)
-            parts.append((gradients[live], np.nonzero(live)[0], own[live]))
+            own = columns.take(points, axis=0)
+            live = np.flatnonzero(applies & (own != NONE))
+            parts.append((gradients.take(live), live // 3, own.take(live)))
     values, rows, places = (np.concatenate(part) for part in zip(*parts, strict=True))
-    return sparse.csr_array((values, (rows, places)), (len(observations), width))
+    return sparse.coo_array((values, (rows, places)), (len(observations), width))

@@ -45,10 +45,16 @@ class Observations:
         return self.zenith_rad > np.pi
 
     def are(self, *wanted: int) -> Mask:
-        return np.isin(np.arange(len(KINDS)), wanted)[self.kind]
+        return np.array([kind in wanted for kind in range(len(KINDS))]).take(self.kind)
+
+    def along(self, coordinates_m: Array, ends: Indices | None = None) -> Array:
+        """East, north and up (rows) from each start to its end, or to other `ends`."""
+        by_axis = np.ascontiguousarray(coordinates_m.T)
+        return by_axis.take(self.end if ends is None else ends, axis=1) - by_axis.take(self.start, axis=1)
 
     def select(self, keep: Mask) -> "Observations":
-        return Observations(*(getattr(self, field.name)[keep] for field in fields(self)))
+        chosen = np.flatnonzero(keep)
+        return Observations(*(getattr(self, field.name).take(chosen) for field in fields(self)))
 
     def with_coordinates(self, which: Mask, coordinates_m: Array) -> "Observations":
         """With those of the field, where `which` (points × 3) is true."""

@@ -1,6 +1,8 @@
 """A network's rows, column by column, and what they say of the network as a whole."""
 
 from collections.abc import Collection
+from itertools import repeat
+from operator import contains
 from typing import Any
 
 import numpy as np
@@ -31,17 +33,19 @@ class Readings:
     def numbers(self, key: str, absent: float = np.nan) -> Array:
         if key not in self.keys:
             return np.full(len(self.rows), absent)
-        return np.array([row.get(key, absent) for row in self.rows], float)
+        return np.fromiter(map(dict.get, self.rows, repeat(key), repeat(absent)), float, len(self.rows))
 
     def texts(self, key: str) -> list[str]:
-        return [row.get(key, "") for row in self.rows] if key in self.keys else [""] * len(self.rows)
+        return list(map(dict.get, self.rows, repeat(key), repeat(""))) if key in self.keys else [""] * len(self.rows)
 
     def filled(self, key: str) -> Mask:
-        return np.array([key in row for row in self.rows]) if key in self.keys else np.zeros(len(self.rows), bool)
+        if key not in self.keys:
+            return np.zeros(len(self.rows), bool)
+        return np.fromiter(map(contains, self.rows, repeat(key)), bool, len(self.rows))
 
     def whole(self, column: Column, choices: Collection[str] = ()) -> Any:
         """The one value of a column that describes the whole network, or None."""
-        given = [row for row in self.rows if column.key in row] if column.key in self.keys else []
+        given = [self.rows[i] for i in np.flatnonzero(self.filled(column.key))]
         for row in given:
             if row[column.key] != given[0][column.key]:
                 raise InputError.at(row, column.label, "This holds for the whole network. Give it one value.")

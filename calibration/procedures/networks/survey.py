@@ -129,7 +129,7 @@ class Survey:
     def model(self, unknowns: Array) -> Model:
         """Linearised at these values, and still a model of the unknowns themselves. It has no datum of its own."""
         observations, geometry, width = self.observations, self.geometry(unknowns), len(self.names)
-        design = derivatives(observations, geometry, self.columns, width).tocoo()
+        design = derivatives(observations, geometry, self.columns, width)
         directions = np.flatnonzero(observations.circle != NONE)
         of_terms = -self.effects(self.terms, geometry, ideal=True)
         rows, places = np.nonzero(of_terms)
@@ -198,7 +198,6 @@ def prepare_survey(inputs: Inputs, warnings: list[str]) -> Survey:
     points = collect_points(inputs, readings, names, ends, observations, warnings)
     refuse_islands(points, observations)
     approximate_m = approximate_coordinates(points, observations)
-    sights_m = approximate_m[observations.end] - approximate_m[observations.start]
     _refuse_coincident(readings, points, observations, approximate_m)
     instruments = collect_instruments(readings, settings)
     terms = (
@@ -207,7 +206,9 @@ def prepare_survey(inputs: Inputs, warnings: list[str]) -> Survey:
         else []
     )
     added, shared = distance_corrections(readings, observations, instruments, settings, warnings)
-    covariance = covariance_of(readings, observations, np.linalg.norm(sights_m, axis=1), settings)
+    covariance = covariance_of(
+        readings, observations, np.linalg.norm(observations.along(approximate_m), axis=0), settings
+    )
     if count := int(points.weighted.sum()):
         observations = observations.with_coordinates(points.weighted, points.given_m)
         covariance = Covariance(*covariance.blocks, points.sd_m[points.weighted] ** 2)
@@ -246,7 +247,7 @@ def _refuse_coincident(readings: Readings, points: Points, observations: Observa
         (observations.end, observations.kind <= kinds.HORIZONTAL),
         (observations.back, observations.back != NONE),
     ):
-        east, north, up = (approximate_m[ends] - approximate_m[observations.start]).T
+        east, north, up = observations.along(approximate_m, ends)
         lengths_m = np.hypot(np.hypot(east, north), (up + observations.rise_m) * observations.are(kinds.SLOPE))
         if (faulty := needs_length & (lengths_m < 1e-6)).any():
             index = int(faulty.argmax())

@@ -37,8 +37,7 @@ class Uncertainty:
     """`scale_sd_ppm` is the error of scale that all coordinates share."""
 
     def __init__(self, adjusted: Adjusted, field: FieldValues | None, warnings: list[str]) -> None:
-        self._survey, self._fit = adjusted.survey, adjusted.fit
-        self._geometry = self._survey.geometry(self._fit.solution.estimates)
+        self._survey, self._fit, self._geometry = adjusted.survey, adjusted.fit, adjusted.geometry
         self.scale_sd_ppm = 0.0
         self._causes = [*self._of_the_measurements(warnings), *(self._of_the_field(field, warnings) if field else ())]
 
@@ -73,7 +72,8 @@ class Uncertainty:
 
     def _of_the_measurements(self, warnings: list[str]) -> Iterator[_Cause]:
         survey, settings, observations = self._survey, self._survey.settings, self._survey.observations
-        yield from (_Cause(name, effect[:, None]) for name, effect in survey.shared.items())
+        if survey.shared:
+            yield _Cause("Weather sensors", np.column_stack(list(survey.shared.values())))
         unscaled = observations.are(*kinds.DISTANCES)
         for term in survey.terms:
             unscaled &= ~(term.applies_to(observations, survey.instruments) & (term.key == "scale"))

@@ -27,6 +27,7 @@ ANGLES = {
     "z-angle": ("zenith_rad", "zenith-angle-stdev"),
 }
 LENGTHS = {"distance": "horizontal_distance_m", "s-distance": "distance_m", "dh": "height_difference_m"}
+_UNIT_KEYS = {key: f"{key}_unit" for key, _ in ANGLES.values()}
 _ATTRIBUTES = {
     **dict.fromkeys((*ANGLES, *LENGTHS), _SIGHT),
     "angle": _SIGHT - {"to", "to_dh"} | {"bs", "fs", "bs_dh", "fs_dh"},
@@ -82,8 +83,8 @@ class _Reader:
             row["row"] = index
         if self._has_degrees:  # a column has one unit
             for row in rows:
-                for key, _ in ANGLES.values():
-                    row.pop(f"{key}_unit", None)
+                for key in _UNIT_KEYS.values():
+                    row.pop(key, None)
         next((row for row in rows if "excluded" not in row), rows[0]).update(whole)
         return rows, notes
 
@@ -167,7 +168,7 @@ class _Reader:
         row = self._line(attributes, "fs" if tag == "angle" else "to", heights=tag == "z-angle")
         (value_rad, in_degrees), key = angle(attributes), ANGLES[tag][0]
         sign, arcsec = 1 if tag == "z-angle" else self._turn, 1.0 if in_degrees else ARCSEC_PER_CC
-        row[key], row[f"{key}_unit"] = sign * value_rad % math.tau, "gon"
+        row[key], row[_UNIT_KEYS[key]] = sign * value_rad % math.tau, "gon"
         self._has_degrees |= in_degrees
         if tag == "direction":
             row["setup"] = self._setup

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import repeat
 
 from .. import network as columns
 from ..errors import InputError, quote
@@ -66,19 +67,23 @@ class Roles:
     def exclude_outsiders(self, observations: Sequence[Row]) -> list[str]:
         """A coordinate that is neither fixed nor adjusted is not in the network, and nor are its observations."""
         keys, outsiders = set[str]().union(*observations), dict[str, None]()
+        ends = sorted(keys & {"from_mark", "to_mark", columns.BACKSIGHT.key})
+        named = [set(map(dict.get, observations, repeat(end))) - {None} for end in ends]
         for what, roles, needs in (
             ("position", self._position, _NEEDS_POSITION),
             ("height", self._height, _NEEDS_HEIGHT),
         ):
+            if all(roles.keys() >= names for names in named):
+                continue
             for key in filter(needs.fullmatch, sorted(keys)):
-                for end in sorted(keys & {"from_mark", "to_mark", columns.BACKSIGHT.key}):
+                for end in ends:
                     for row in [row for row in observations if key in row and end in row and row[end] not in roles]:
                         row["excluded"] = f"The {what} of {row[end]} is neither fixed nor adjusted"
                         outsiders[row[end]] = None
         if not outsiders:
             return []
-        count, named = sum("excluded" in row for row in observations), ", ".join(map(quote, list(outsiders)[:10]))
+        count, listed = sum("excluded" in row for row in observations), ", ".join(map(quote, list(outsiders)[:10]))
         return [
             f"{count:,} observation(s) are excluded, because the file neither fixes nor adjusts the coordinates "
-            f"that they need of {named}{' and others' * (len(outsiders) > 10)}."
+            f"that they need of {listed}{' and others' * (len(outsiders) > 10)}."
         ]

@@ -1,6 +1,7 @@
-"""XML from a stranger becomes a tree, or is refused."""
+"""XML from a stranger becomes a tree or a stream of elements, or is refused."""
 
 import re
+from collections.abc import Callable
 from typing import Any, NoReturn
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
@@ -10,7 +11,8 @@ from .errors import InputError
 
 # A document type names the root too, which matters when its declarations fill the whole head of the file.
 _ROOT = re.compile(r"(?:[^<]++|<\?.*?\?>|<!--.*?-->)*+<(?:!DOCTYPE\s++)?(?:[\w.-]++:)?([\w.-]++)", re.DOTALL)
-_OVERLONG_TAG = re.compile(r"<[^<>!]{100000}")
+_LONGEST_TAG = 100_000
+_OVERLONG_TAG = re.compile(f"<[^<>!]{{{_LONGEST_TAG}}}")
 _SAVE_AGAIN = "Export the file again."
 
 
@@ -21,47 +23,66 @@ def root_name(head: str) -> str:
 
 
 def parse_xml(text: str) -> Element:
-    """The root element. Tags carry no namespace, which formats change from one version to the next.
+    """The root element. Tags carry no namespace, which formats change from one version to the next."""
+    builder, stream, depth = TreeBuilder(), XmlStream(text), 0
 
-    Nothing is fetched or expanded.
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal depth
+        depth += 1
+        if depth > limits.XML_DEPTH:
+            raise InputError(f"The XML is nested more than {limits.XML_DEPTH} deep. {_SAVE_AGAIN}", row=stream.line)
+        builder.start(tag.rpartition(":")[2], attributes)
+
+    def end(tag: str) -> None:
+        nonlocal depth
+        depth -= 1
+        builder.end(tag.rpartition(":")[2])
+
+    stream.send_text_to(builder.data)
+    stream.read(start, end)
+    return builder.close()
+
+
+class XmlStream:
+    """Hands over each element as it is read, and keeps none. Nothing is fetched or expanded.
+
+    Its user limits the depth.
     """
-    builder, parser = TreeBuilder(), expat.ParserCreate("utf-8")
-    body = text.lstrip("\ufeff \t\r\n")
-    lines_above = text.count("\n", 0, len(text) - len(body))
-    if body.count("<") - body.count("</") > limits.XML_ELEMENTS or _OVERLONG_TAG.search(body):
-        problem = f"The XML has more than {limits.XML_ELEMENTS:,} elements, or a tag that is far too long."
-        raise InputError(f"{problem} Export the observations alone.")
 
-    def refuse(problem: str) -> NoReturn:
-        raise InputError(problem, row=parser.CurrentLineNumber + lines_above) from None
+    def __init__(self, text: str) -> None:
+        self._body, self._parser = text.lstrip("\ufeff \t\r\n"), expat.ParserCreate("utf-8")
+        self._lines_above = text.count("\n", 0, len(text) - len(self._body))
+        if self._body.count("<") - self._body.count("</") > limits.XML_ELEMENTS or _has_overlong_tag(self._body):
+            problem = f"The XML has more than {limits.XML_ELEMENTS:,} elements, or a tag that is far too long."
+            raise InputError(f"{problem} Export the observations alone.")
 
-    def declaration(*_: Any) -> None:
-        refuse("The XML declares or uses entities or default attributes, which are not read. Remove its DOCTYPE.")
+    @property
+    def line(self) -> int:
+        return self._parser.CurrentLineNumber + self._lines_above
 
-    parser.buffer_text = True
-    # The builder's own methods run no Python for each element, which halves the time.
-    parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
-    parser.CharacterDataHandler = builder.data
-    # A default attribute is copied into every element, and so multiplies text as an entity does.
-    parser.EntityDeclHandler = parser.AttlistDeclHandler = parser.SkippedEntityHandler = declaration
-    try:
-        parser.Parse(body.encode(errors="replace"), True)
-    except expat.ExpatError as error:
-        refuse(f"The XML is damaged or cut off ({expat.ErrorString(error.code)}). {_SAVE_AGAIN}")
-    level = [root := builder.close()]
-    for _ in range(limits.XML_DEPTH):
-        for element in [element for element in level if ":" in element.tag]:
-            element.tag = element.tag.rpartition(":")[2]
-        level = [child for element in filter(len, level) for child in element]
-    if level:
-        raise InputError(f"The XML is nested more than {limits.XML_DEPTH} deep. {_SAVE_AGAIN}")
-    return root
+    def send_text_to(self, receiver: Callable[[str], object] | None) -> None:
+        """From here on. By default the text between tags is passed over."""
+        self._parser.CharacterDataHandler = receiver
+
+    def read(self, start: Callable[[str, dict[str, str]], object], end: Callable[[str], object]) -> None:
+        parser = self._parser
+        parser.buffer_text = True
+        parser.StartElementHandler, parser.EndElementHandler = start, end
+        # A default attribute is copied into every element, and so multiplies text as an entity does.
+        parser.EntityDeclHandler = parser.AttlistDeclHandler = parser.SkippedEntityHandler = self._refuse_declaration
+        try:
+            parser.Parse(self._body.encode(errors="replace"), True)
+        except expat.ExpatError as error:
+            problem = f"The XML is damaged or cut off ({expat.ErrorString(error.code)}). {_SAVE_AGAIN}"
+            raise InputError(problem, row=self.line) from None
+
+    def _refuse_declaration(self, *_: Any) -> NoReturn:
+        problem = "The XML declares or uses entities or default attributes, which are not read. Remove its DOCTYPE."
+        raise InputError(problem, row=self.line)
 
 
-def line_of(text: str, root: Element, element: Element) -> int:
-    """The line on which an element of this text starts. It parses again, so it is for refusals only."""
-    parser, lines = expat.ParserCreate("utf-8"), []
-    body = text.lstrip("\ufeff \t\r\n")
-    parser.StartElementHandler = lambda *_: lines.append(parser.CurrentLineNumber)
-    parser.Parse(body.encode(errors="replace"), True)
-    return lines[list(root.iter()).index(element)] + text.count("\n", 0, len(text) - len(body))
+def _has_overlong_tag(text: str) -> bool:
+    """Such a tag covers one of these stretches whole, so most files need no search."""
+    stretch = _LONGEST_TAG // 2
+    suspect = any(text.find("<", start, start + stretch) < 0 for start in range(0, len(text) - stretch, stretch))
+    return suspect and bool(_OVERLONG_TAG.search(text))

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from fieldwork.readers.errors import InputError
 from fieldwork.readers.gama.attributes import ARCSEC_PER_CC
-from fieldwork.readers.gama.document import ANGLES, LENGTHS
+from fieldwork.readers.gama.measurements import ANGLES, LENGTHS
 from fieldwork.readers.network import AXES
 
 from ..angles.terms import ARCSEC

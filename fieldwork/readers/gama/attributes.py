@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from typing import NoReturn
 
 from .. import limits
 from ..errors import InputError, quote
@@ -17,7 +18,7 @@ def number(attributes: Attributes, key: str, span: tuple[float, float]) -> float
     try:
         value = float(attributes[key])
     except KeyError:
-        raise _missing(key) from None
+        raise InputError(f"{key} is missing. Add it.") from None
     except ValueError:
         value = math.nan
     if not span[0] <= value <= span[1]:
@@ -50,11 +51,10 @@ def choice(attributes: Attributes, key: str, choices: Collection[str], default: 
     return value
 
 
-def refuse_unknown(attributes: Attributes, known: frozenset[str]) -> None:
+def refuse_unknown(attributes: Attributes, known: frozenset[str]) -> NoReturn:
     """A misspelt deviation or height would otherwise pass for one that was not given."""
-    if not known.issuperset(attributes):
-        unknown = quote(min(attributes.keys() - known))
-        raise InputError(f"There is no attribute {unknown} here. Use one of {', '.join(sorted(known))}.")
+    unknown = quote(min(attributes.keys() - known))
+    raise InputError(f"There is no attribute {unknown} here. Use one of {', '.join(sorted(known))}.")
 
 
 class Names(dict[str, str]):
@@ -70,5 +70,11 @@ class Names(dict[str, str]):
         return name
 
 
-def _missing(key: str) -> InputError:
-    return InputError(f"{key} is missing. Add it.")
+class Repeated(dict[str, float]):
+    """The numbers of an attribute that has few different ones, each read once."""
+
+    def __init__(self, key: str, span: tuple[float, float]) -> None:
+        self._key, self._span = key, span
+
+    def __missing__(self, written: str) -> float:
+        return self.setdefault(written, number({self._key: written}, self._key, self._span))

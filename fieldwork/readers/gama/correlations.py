@@ -2,33 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from xml.etree.ElementTree import Element
 
 from ..errors import InputError
 from ..network import CORRELATIONS, MOST_CORRELATED
 from ..table import Row
-from .attributes import number, numbers
+from .attributes import Attributes, number, numbers
+
+# A row of a cluster, the key of its deviation, and what turns the file's value into the row's.
+Member = tuple[Row, str, float]
 
 
-@dataclass(frozen=True)
-class Member:
-    """A row of a cluster. Its deviation goes under `sd_key`; `factor` turns the file's value into the row's."""
-
-    row: Row
-    sd_key: str
-    factor: float
-
-
-def apply_covariance(element: Element, members: Sequence[Member]) -> None:
+def apply_covariance(attributes: Attributes, text: str, members: Sequence[Member]) -> None:
     count = len(members)
-    dimension, band = (int(number(element.attrib, key, (0, 1e7))) for key in ("dim", "band"))
+    dimension, band = (int(number(attributes, key, (0, 1e7))) for key in ("dim", "band"))
     if dimension != count:
         raise InputError(f"dim is {dimension}, but {count} observations stand above it. Make them agree.")
     band = min(band, count - 1)
     if band >= MOST_CORRELATED:
         raise InputError(f"The band is wider than {MOST_CORRELATED:,}. Split the observations into several sets.")
-    values, wanted = numbers(element.text or "", "The covariances"), count * (band + 1) - band * (band + 1) // 2
+    values, wanted = numbers(text, "The covariances"), count * (band + 1) - band * (band + 1) // 2
     if len(values) != wanted:
         raise InputError(f"It holds {len(values)} numbers, where dim and band need {wanted}. Correct it.")
     starts = [0]
@@ -36,9 +28,9 @@ def apply_covariance(element: Element, members: Sequence[Member]) -> None:
         starts.append(starts[-1] + min(band + 1, count - index))
     if any(values[start] < 1e-12 for start in starts):
         raise InputError("A variance is not above zero. Correct it; to hold a point, give it fix.")
-    deviations = [math.copysign(values[start] ** 0.5, m.factor) for start, m in zip(starts, members, strict=True)]
-    for index, member in enumerate(members):
-        member.row[member.sd_key] = deviations[index] * member.factor
+    deviations = [math.copysign(values[start] ** 0.5, member[2]) for start, member in zip(starts, members, strict=True)]
+    for index, (row, sd_key, factor) in enumerate(members):
+        row[sd_key] = deviations[index] * factor
         above = [
             values[starts[index - step] + step] / (deviations[index] * deviations[index - step])
             for step in range(1, min(band, index) + 1)
@@ -46,4 +38,4 @@ def apply_covariance(element: Element, members: Sequence[Member]) -> None:
         while above and not above[-1]:
             above.pop()
         if above:
-            member.row[CORRELATIONS.key] = " ".join(f"{correlation:z.15g}" for correlation in above)
+            row[CORRELATIONS.key] = " ".join(f"{correlation:z.15g}" for correlation in above)

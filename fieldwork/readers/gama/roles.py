@@ -22,44 +22,43 @@ _NEEDS_POSITION = re.compile("(direction|angle|azimuth)_rad|(horizontal_)?distan
 class Roles:
     """A point may be declared several times; each adds to what is known of it."""
 
-    def __init__(self, axes: Sequence[tuple[int, int]]) -> None:
-        self._keys = [
-            (letter, columns.COORDINATES[axis].key, sign) for letter, (axis, sign) in zip("xyz", axes, strict=True)
-        ]
-        self._coordinates: dict[str, Row] = {}
+    def __init__(self, axes: Sequence[tuple[int, int]], file: str) -> None:
+        keys = ((columns.COORDINATES[axis].key, sign) for axis, sign in axes)
+        self._keys, self._file = dict(zip("xyz", keys, strict=True)), file
+        self._rows: dict[str, Row] = {}
         self._position: dict[str, int] = {}
         self._height: dict[str, int] = {}
 
-    def declare(self, name: str, attributes: Attributes, *, observed: bool) -> None:
+    def declare(self, name: str, attributes: Attributes, *, observed: bool = False) -> None:
         """Coordinates that are `observed` do not replace those that a point already has."""
         if ("x" in attributes) != ("y" in attributes):
             raise InputError("x and y go together. Give both, or neither.")
-        known = self._coordinates.setdefault(name, {})
-        for letter, key, sign in self._keys:
-            if letter in attributes and not (observed and key in known):
-                known[key] = sign * number(attributes, letter, columns.COORDINATE_LIMITS_M)
+        row = self._rows.setdefault(name, {"file": self._file, "row": 0, "from_mark": name})
+        for letter, (key, sign) in self._keys.items():
+            if letter in attributes and not (observed and key in row):
+                row[key] = sign * number(attributes, letter, columns.COORDINATE_LIMITS_M)
         for key in ("adj", "fix"):
             if key in attributes:
                 if (letters := _LETTERS.get(attributes[key].strip())) is None:
                     raise InputError(f"{key} is {quote(attributes[key])}. Write xy, z or xyz, or their capitals.")
-                for roles, role in zip((self._position, self._height), letters, strict=True):
-                    if role:
-                        roles[name] = _FIXED if key == "fix" else role
+                if letters[0]:
+                    self._position[name] = _FIXED if key == "fix" else letters[0]
+                if letters[1]:
+                    self._height[name] = _FIXED if key == "fix" else letters[1]
 
-    def rows(self, file: str) -> list[Row]:
+    def rows(self) -> list[Row]:
         rows = []
-        for name, known in self._coordinates.items():
-            position, height = self._position.get(name), self._height.get(name)
+        for name, row in self._rows.items():
+            position, height = self._position.get(name, 0), self._height.get(name, 0)
             if not position and not height:
                 continue
-            row = {"file": file, "row": 0, "from_mark": name, **known}
             if not height:
                 row.pop(_HEIGHT, None)
-            if not position and _EAST in known:  # zenith angles may still use it
+            if not position and _EAST in row:  # zenith angles may still use it
                 position = _FIXED
-            if position != _ADJUSTED or height != _ADJUSTED:
+            if position > _ADJUSTED or height > _ADJUSTED:
                 for column, role in ((columns.FIXED, _FIXED), (columns.DATUM, _DATUM)):
-                    if position == role or height == role:
+                    if role in (position, height):
                         row[column.key] = "xy" * (position == role) + "z" * (height == role)
             rows.append(row)
         return rows
@@ -68,12 +67,12 @@ class Roles:
         """A coordinate that is neither fixed nor adjusted is not in the network, and nor are its observations."""
         keys, outsiders = set[str]().union(*observations), dict[str, None]()
         ends = sorted(keys & {"from_mark", "to_mark", columns.BACKSIGHT.key})
-        named = [set(map(dict.get, observations, repeat(end))) - {None} for end in ends]
+        named = set().union(*(map(dict.get, observations, repeat(end)) for end in ends)) - {None}
         for what, roles, needs in (
             ("position", self._position, _NEEDS_POSITION),
             ("height", self._height, _NEEDS_HEIGHT),
         ):
-            if all(roles.keys() >= names for names in named):
+            if roles.keys() >= named:
                 continue
             for key in filter(needs.fullmatch, sorted(keys)):
                 for end in ends:

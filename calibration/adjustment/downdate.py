@@ -17,15 +17,17 @@ _AT_ONCE = 48
 class Downdated:
     """The misfit that remains. Leaving an observation out changes `P Qv P` by a matrix of rank one."""
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Solution, most: int) -> None:
+        """Up to `most` observations can be left out."""
         self._solution, self._covariance = solution, solution.model.covariance
         self.dof, self.square_sum = solution.dof, solution.square_sum
         self._kept = np.ones(len(solution.residuals), bool)
         self._weighted, self._cofactors = solution.weighted_residuals.copy(), solution.test_cofactors.copy()
         self._weighted_design: Any = self._covariance.weigh(solution.model.design)
-        self._changes: list[Array] = []
-        self._ready: dict[int, Array] = {}
-        self._ready_since = 0
+        # `P Qv P` is the solution's less `changesᵀ changes`. Rows that are never written take no memory.
+        self._changes, self._made = np.empty((most, len(self._kept))), 0
+        # row → its column of `P Qv P`, and the number of changes that are in that
+        self._ready: dict[int, tuple[Array, int]] = {}
 
     @property
     def weighted_residuals(self) -> Array:
@@ -42,27 +44,25 @@ class Downdated:
     def leave_out(self, row: int, urgency: Array) -> None:
         """`row` counts all observations. `urgency`, for each that is kept, says which are likely to follow."""
         if row not in self._ready:
-            failing = np.flatnonzero(urgency)
-            likely = np.flatnonzero(self._kept)[failing[np.argsort(-urgency[failing])[:_AT_ONCE]]]
-            self._prepare(sorted({row, *likely.tolist()}))
-        column = self._ready.pop(row)
-        for change in self._changes[self._ready_since :]:
-            column = blas.daxpy(change, column, a=-change[row])
-        change = column / np.sqrt(column[row])
+            doubtful = np.flatnonzero(urgency)
+            likely = np.flatnonzero(self._kept)[doubtful[np.argsort(-urgency[doubtful])]].tolist()
+            self._ready = {other: self._ready[other] for other in likely[:_AT_ONCE] if other in self._ready}
+            self._prepare(sorted({row, *likely[:_AT_ONCE]} - self._ready.keys()))
+        column, since = self._ready.pop(row)
+        later, change = self._changes[since : self._made], self._changes[self._made]
+        np.subtract(column, later[:, row].copy() @ later, out=change)
+        change /= np.sqrt(change[row])
         self._weighted -= change * (self._weighted[row] / change[row])
         self._cofactors -= change**2
-        self._changes.append(change)
-        self._kept[row], self.dof = False, self.dof - 1
+        self._kept[row], self._made, self.dof = False, self._made + 1, self.dof - 1
         self.square_sum = float(self._weighted @ self._covariance.times(self._weighted))
 
     def _prepare(self, rows: list[int]) -> None:
-        """These columns of `P Qv P` as it is now."""
         units = sparse.csr_array((np.ones(len(rows)), (rows, range(len(rows)))), (len(self._kept), len(rows)))
         weights = sparse.coo_array(self._covariance.weigh(units))
-        pulls = self._solution.cofactors_times(-self._weighted_design[rows].T.toarray())
-        columns = np.ascontiguousarray((self._weighted_design @ pulls).T)
-        columns[weights.col, weights.row] += weights.data
-        for start in range(0, len(self._changes), _AT_ONCE):
-            changes = np.array(self._changes[start : start + _AT_ONCE])
-            columns -= changes[:, rows].T @ changes
-        self._ready, self._ready_since = dict(zip(rows, columns, strict=True)), len(self._changes)
+        columns = self._weighted_design @ self._solution.cofactors_times(-self._weighted_design[rows].toarray("F").T)
+        columns[weights.row, weights.col] += weights.data
+        if self._made:
+            changes = self._changes[: self._made]
+            columns = blas.dgemm(-1, changes[:, rows].T, changes.T, 1, columns.T, trans_b=1, overwrite_c=1).T
+        self._ready |= {row: (column, self._made) for row, column in zip(rows, columns.T, strict=True)}

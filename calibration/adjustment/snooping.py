@@ -17,6 +17,10 @@ Method = Literal["auto", "w", "t"]
 
 # This many suspects, beyond those that chance may give, mean that the model is wrong, not the readings.
 _MOST_SUSPECTS = 50
+# Each suspect of a large model keeps a number for every observation.
+_MOST_NUMBERS = 1e8
+# A statistic this near its limit may pass it as the scatter of the rest shrinks.
+_NEARLY = 0.98
 
 
 @dataclass(frozen=True)
@@ -94,12 +98,16 @@ def snoop(
     count, open_causes = len(solution.residuals), dict(alternatives or {})
     found = Snooping(np.full(count, np.nan), np.full(count, np.nan), np.full(count, "t"))
     keep, floors = np.ones(count, bool), np.broadcast_to(smallest_sigma0, count)
-    model, adjusted, most = solution.model, solution, _MOST_SUSPECTS + int(2 * alpha0 * count)
+    model, adjusted, most = (
+        solution.model,
+        solution,
+        _MOST_SUSPECTS + min(int(2 * alpha0 * count), int(_MOST_NUMBERS / count)),
+    )
     downdated = None
     if model.is_sparse and not open_causes:
         from .downdate import Downdated
 
-        downdated = Downdated(solution)
+        downdated = Downdated(solution, most)
     current: Misfit = downdated or solution
     while current.dof > 0:
         trusted = method == "auto" and precision_known and not global_test(current, alpha).rejected
@@ -130,7 +138,7 @@ def snoop(
         else:
             break
         if downdated:
-            downdated.leave_out(found.suspects[-1], failing)
+            downdated.leave_out(found.suspects[-1], np.where(np.abs(statistics) > _NEARLY * critical, sizes, 0))
             continue
         try:
             current = adjusted = adjust(model.select(keep))

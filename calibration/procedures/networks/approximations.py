@@ -58,5 +58,5 @@ def _refuse_unplaced(points: Points, coordinates_m: Array, what: str, hint: str)
     if (unplaced := np.isnan(coordinates_m).any(axis=1)).any():
         raise InputError(
             f"The observations do not determine the {what} of {points.listed(unplaced)}, or not in just one way. "
-            f"Add observations, or give approximate coordinates.{hint}"
+            f"Add observations, give approximate coordinates, or exclude what was measured to them.{hint}"
         )

@@ -28,7 +28,8 @@ from .settings import Settings
 
 _CONVENTION = (
     "These are corrections, added to the readings of either face. Distance: constant + scale × reading + cyclic "
-    "terms. Direction: collimation / sin z + trunnion tilt / tan z. Zenith angle z: vertical index."
+    "terms. Direction: collimation / sin z + trunnion tilt / tan z. Zenith angle z: vertical index. "
+    "Refraction is the coefficient k itself."
 )
 # A network may hold observations that the instrument it is filed under cannot have made.
 _PARAMETERS_OF_KIND: dict[str, Collection[str]] = {

@@ -18,6 +18,7 @@ class TextTable:
     rows: list[list[str]]
     note: str = ""
     flagged: frozenset[int] = frozenset()
+    is_wide: bool = False
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,8 @@ def _marks(result: ResultData) -> TextTable:
         ]
         for mark, values in result["marks"].items()
     ]
-    return TextTable("Marks", ["Mark", *(f"{name.capitalize()} ± U (95 %)" for name in coordinates)], rows)
+    headings = ["Mark", *(f"{name.capitalize()} ± U (95 %)" for name in coordinates)]
+    return TextTable("Marks", headings, rows, is_wide=len(coordinates) > 2 or len(rows) > 50)
 
 
 def _tests(result: ResultData) -> TextTable:

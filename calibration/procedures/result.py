@@ -187,8 +187,8 @@ def series(kind: str, name: str, x: ArrayLike, y: ArrayLike, **more: Any) -> dic
     """One trace of a plot: `points`, `suspects`, `line`, `limit` or `band`.
 
     `spread` is the half-width of error bars or of the band; `labels` name the points. A plan has `marks`,
-    `fixed_marks`, `ellipses` (with `major`, `minor` and `azimuth`), and `segments` or `suspect_segments` that join
-    its points in pairs.
+    `fixed_marks`, `suspect_marks`, `ellipses` (with `major`, `minor` and `azimuth`), and `segments` or
+    `suspect_segments` that join its points in pairs.
     """
     return {"kind": kind, "name": name, "x": np.asarray(x), "y": np.asarray(y), **more}
 

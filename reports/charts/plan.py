@@ -8,25 +8,29 @@ import plotly.graph_objects as go
 from .style import ACCENT, INK, MUTED, TONE_COLOURS, Chart, chart, label
 
 _MOST_NAMED = 60
-_ROUND_AN_ELLIPSE = np.linspace(0, 2 * np.pi, 25)
+# A unit circle as a start and four Bézier curves.
+_HANDLE = 0.5523
+_CIRCLE = np.array([1, *(turn * place for turn in (1, 1j, -1, -1j) for place in (1 + _HANDLE * 1j, _HANDLE + 1j, 1j))])
 _LINES = {
     "segments": {"color": MUTED, "width": 0.6},
     "suspect_segments": {"color": TONE_COLOURS["bad"], "width": 2.5},
     "ellipses": {"color": ACCENT, "width": 1.3},
 }
-_MARKERS = {"marks": {"color": ACCENT, "size": 5}, "fixed_marks": {"color": INK, "size": 11, "symbol": "triangle-up"}}
+_MARKERS = {
+    "marks": {"color": ACCENT, "size": 5},
+    "fixed_marks": {"color": INK, "size": 11, "symbol": "triangle-up"},
+    "suspect_marks": {"color": TONE_COLOURS["bad"], "size": 14, "symbol": "diamond-open", "line": {"width": 2}},
+}
 
 
 def plan_chart(plot: dict[str, Any]) -> Chart:
-    is_crowded = sum(len(series["x"]) for series in plot["series"] if series["kind"] in _MARKERS) > _MOST_NAMED
-    traces = [
-        (_marks(series, is_crowded) if series["kind"] in _MARKERS else _lines(series)).update(
-            name=label(series["name"])
-        )
-        for series in plot["series"]
-    ]
+    marks = [series for series in plot["series"] if series["kind"] in _MARKERS]
+    is_crowded = sum(len(series["x"]) for series in marks) > _MOST_NAMED
+    traces = [_marks(series, is_crowded) for series in marks]
+    shapes = [_lines(series) for series in plot["series"] if series["kind"] in _LINES]
     x, y = ({"title": {"text": label(plot[f"{a}_label"])}, "zeroline": False, "hoverformat": ".3f"} for a in "xy")
-    return chart(plot["title"], traces, plot["note"], showlegend=True, xaxis=x, yaxis=y | {"scaleanchor": "x"})
+    axes = {"xaxis": x, "yaxis": y | {"scaleanchor": "x"}}
+    return chart(plot["title"], traces, plot["note"], showlegend=True, shapes=shapes, **axes)
 
 
 def _marks(series: dict[str, Any], is_crowded: bool) -> go.Scatter:
@@ -36,22 +40,28 @@ def _marks(series: dict[str, Any], is_crowded: bool) -> go.Scatter:
         x=np.array(series["x"]),
         y=np.array(series["y"]),
         mode="markers" if is_crowded else "markers+text",
+        name=label(series["name"]),
         marker=marker,
-        text=[label(text) for text in series["labels"]],
+        text=[label(text) for text in series.get("labels", [])],
         textposition="top right",
         cliponaxis=False,
     )
 
 
-def _lines(series: dict[str, Any]) -> go.Scatter:
-    """All in one trace, with a gap after each."""
-    places = np.array(series["y"]) + 1j * np.array(series["x"])
+def _lines(series: dict[str, Any]) -> dict[str, Any]:
+    """One path for all. As a trace, each stroke would be an element of its own, and thousands stall a browser."""
+    places, form = np.array(series["y"]) + 1j * np.array(series["x"]), "M{},{}L{},{}"
     if series["kind"] == "ellipses":
         major, minor, azimuth = (np.array(series[key])[:, None] for key in ("major", "minor", "azimuth"))
-        outline = major * np.cos(_ROUND_AN_ELLIPSE) + 1j * minor * np.sin(_ROUND_AN_ELLIPSE)
-        strokes = places[:, None] + outline * np.exp(1j * azimuth)
-    else:
-        strokes = places.reshape(-1, 2)
-    path = np.pad(strokes, ((0, 0), (0, 1)), constant_values=complex(np.nan, np.nan)).ravel()
-    line = _LINES[series["kind"]] | {"simplify": False}
-    return go.Scatter(x=path.imag, y=path.real, mode="lines", line=line, hoverinfo="skip")
+        places = places[:, None] + (major * _CIRCLE.real + 1j * minor * _CIRCLE.imag) * np.exp(1j * azimuth)
+        form = "M{},{}" + "C{},{} {},{} {},{}" * 4
+    strokes = np.stack([places.imag, places.real], axis=-1).reshape(-1, form.count("{}")).round(3).tolist()
+    path, line = "".join(form.format(*stroke) for stroke in strokes), _LINES[series["kind"]]
+    return {
+        "type": "path",
+        "path": path,
+        "line": line,
+        "name": label(series["name"]),
+        "showlegend": True,
+        "layer": "between",
+    }

@@ -106,11 +106,12 @@ def report_plan(adjusted: Adjusted, found: Coordinates, result: Result) -> None:
             ],
             axis=0,
         )
-        pairs = np.unique((ends[0] * len(placed) + ends[1])[placed[ends].all(axis=0)])
+        pairs = np.unique((ends[0] * len(placed) + ends[1])[placed[ends].all(axis=0) & (ends[0] != ends[1])])
         return plan_m[np.column_stack(np.divmod(pairs, len(placed)))]
 
     suspect = np.isin(np.arange(len(observations)), adjusted.fit.snooping.suspects)
     sights_m, suspects_m = lines(np.ones(len(observations), bool)), lines(suspect)
+    doubted = observations.end[suspect & observations.are(*kinds.COORDINATES)]
     magnification = _magnification(sights_m, major_m)
     result.add_plot(
         "The network",
@@ -128,6 +129,7 @@ def report_plan(adjusted: Adjusted, found: Coordinates, result: Result) -> None:
         ),
         series("marks", "Adjusted", *plan_m[free].T, labels=free_names),
         series("fixed_marks", "Fixed", *plan_m[placed & ~free].T, labels=held_names),
+        series("suspect_marks", "Suspect coordinate", *plan_m[doubted[placed[doubted]]].T),
         note=f"Standard error ellipses are drawn {magnification:,.10g} times their size.",
         equal_scale=True,
     )

@@ -8,7 +8,7 @@ from ..distance import settings as distance
 from ..distance.settings import MODEL, UNCERTAINTY, WEIGHTS, amount
 from ..settings import KNOWLEDGE_SETTINGS, TEST_SECTION, TEST_SETTINGS, Setting, positive
 
-REFRACTION = Parameter("refraction", "Coefficient of refraction", is_correction=False)
+REFRACTION = Parameter("refraction", "Refraction", is_correction=False)
 _FURTHER_TERMS = (COLLIMATION, TRUNNION_TILT, VERTICAL_INDEX, REFRACTION)
 TERMS = distance.TERMS | {parameter.name: (parameter,) for parameter in _FURTHER_TERMS}
 TERM_LABELS = distance.TERM_LABELS | {parameter.name: parameter.label for parameter in _FURTHER_TERMS}

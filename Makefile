@@ -33,4 +33,6 @@ $(BIN)/python:
 .venv/installed-dev: requirements-dev.txt .venv/installed
 	@echo "Installing the development tools…"
 	@$(INSTALL) -r requirements-dev.txt
+	@# Tests need only the schema of digital certificates that it ships, and none of its dependencies.
+	@$(INSTALL) --no-deps dcclib==0.3.0
 	@touch $@

@@ -22,8 +22,7 @@ def download(content: bytes, file_name: str) -> FileResponse:
 
 def table_download(name: str, kind: str, rows: Iterable[Sequence[Any]]) -> FileResponse:
     """`kind` is csv or xlsx; the first row is the headings."""
-    plain = ([_plain(value) for value in row] for row in rows)
-    return download(_xlsx(plain) if kind == "xlsx" else _csv(plain), f"{name}.{kind}")
+    return download(_xlsx(rows) if kind == "xlsx" else csv_table(rows), f"{name}.{kind}")
 
 
 def _plain(value: Any) -> Any:
@@ -34,23 +33,26 @@ def _plain(value: Any) -> Any:
     return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", str(value))
 
 
-def _csv(rows: Iterable[list[Any]]) -> bytes:
+def csv_table(rows: Iterable[Sequence[Any]]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows(
-        [f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value for value in row]
+        [
+            f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+            for value in map(_plain, row)
+        ]
         for row in rows
     )
     return text.getvalue().encode("utf-8-sig")
 
 
-def _xlsx(rows: Iterable[list[Any]]) -> bytes:
+def _xlsx(rows: Iterable[Sequence[Any]]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
     workbook = Workbook(write_only=True)
     sheet = workbook.create_sheet()
     for row in rows:
-        cells = [WriteOnlyCell(sheet, value) for value in row]
+        cells = [WriteOnlyCell(sheet, _plain(value)) for value in row]
         for cell in cells:
             if isinstance(cell.value, str):
                 cell.data_type = "s"

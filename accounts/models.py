@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from django.contrib.auth import models as auth
 from django.core.exceptions import ValidationError
-from django.core.validators import MaxValueValidator
+from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import Q
 from django.utils import timezone
@@ -25,6 +25,11 @@ def validate_time_zone(name: str) -> None:
 class Organisation(Logged):
     organisation_path = "pk"
 
+    class DecisionRule(models.TextChoices):
+        FOUR_OUTCOMES = "four_outcomes", "Four outcomes of ILAC G8"
+        GUARD_BAND = "guard_band", "Guarded acceptance"
+        SIMPLE = "simple", "Simple acceptance"
+
     name = models.CharField(max_length=200, unique=True)
     time_zone = models.CharField(
         max_length=64,
@@ -34,6 +39,17 @@ class Organisation(Logged):
     )
     reminder_days = models.PositiveSmallIntegerField(
         "remind this many days ahead", default=30, validators=[MaxValueValidator(365)]
+    )
+    needs_second_person = models.BooleanField(
+        "approval by a second person",
+        default=False,
+        help_text="Whoever uploaded, edited, computed or submitted a calibration may not approve it.",
+    )
+    decision_rule = models.CharField(max_length=20, choices=DecisionRule, default=DecisionRule.FOUR_OUTCOMES)
+    guard_band = models.FloatField(
+        default=1.0,
+        validators=[MinValueValidator(0.1), MaxValueValidator(5)],
+        help_text="In expanded uncertainties. Simple acceptance has none.",
     )
 
     class Meta:

@@ -8,8 +8,8 @@ from django.core.exceptions import PermissionDenied
 from .models import Role
 
 _RANKS = {role: rank for rank, role in enumerate(Role.values)}
-# Certified values and intervals decide other results, so changing them is an approver's work.
-_APPROVERS_RECORDS = {"fieldepoch", "policy"}
+# Certified values and intervals decide other results, and a certificate speaks for the organisation.
+_APPROVERS_RECORDS = {"fieldepoch", "policy", "certificate"}
 
 
 def least_role(permission: str) -> Role:
@@ -17,7 +17,7 @@ def least_role(permission: str) -> Role:
     action, _, record = codename.partition("_")
     if record == "apitoken" or action == "view":
         return Role.VIEWER
-    if app == "accounts" or action == "delete":
+    if app == "accounts" or action == "delete" or record == "letterhead":
         return Role.ADMINISTRATOR
     if action == "approve" or record in _APPROVERS_RECORDS:
         return Role.APPROVER

@@ -84,9 +84,10 @@ class SessionAdmin(fieldwork_admin.SessionAdmin):
 @admin.register(Calibration)
 class CalibrationAdmin(fieldwork_admin.EnteredElsewhere):
     entry_page = "upload"
-    list_display = ("measured_on", "instrument", "procedure", "verdict", "state", "stage")
+    list_display = ("measured_on", "instrument", "procedure", "verdict", "progress", "stage")
     list_filter = (
         "state",
+        "review",
         "is_failure",
         "latest_run__outcome",
         "latest_run__is_sound",

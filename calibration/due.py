@@ -73,9 +73,7 @@ def next_due(calibrations: Sequence[Any], events: Sequence[Event], policy: Polic
     why += f", by the policy “{policy}”." if policy else ", where no policy applies."
     if latest.valid_until and latest.valid_until < day:
         day, why = latest.valid_until, f"Due when its certificate of {latest.measured_on} expires."
-    # Work done on the day of a calibration is covered only by one made afterwards, as left.
-    first_uncovered = latest.measured_on + dt.timedelta(days=latest.stage == "as_left")
-    upsets = [event for event in events if event.kind in _MAKE_IT_DUE and first_uncovered <= event.occurred_on < day]
+    upsets = [e for e in events if e.kind in _MAKE_IT_DUE and latest.first_uncovered_day <= e.occurred_on < day]
     if upset := min(upsets, key=lambda event: event.occurred_on, default=None):
         return upset.occurred_on, f"Due since the {_MAKE_IT_DUE[Event.Kind(upset.kind)]} on {upset.occurred_on}."
     return day, why

@@ -16,7 +16,7 @@ from instruments.uploads import UploadField
 from .inputs import SESSION_SETTINGS
 from .models import Calibration
 from .procedures import Procedure
-from .procedures.settings import FILE_SECTION, Setting, Settings, as_text
+from .procedures.settings import DECISION_SETTINGS, FILE_SECTION, Setting, Settings, as_text
 
 
 class SettingsForm(forms.Form):
@@ -47,7 +47,11 @@ class SettingsForm(forms.Form):
         """Show what the instrument supplies, and ask nothing about columns that the readings lack."""
         self._columns = columns
         for key, value in inherited.items():
-            self.fields[key].widget.attrs["placeholder"] = f"{as_text(value)} (from the instrument)"
+            field, whose = self.fields[key], "organisation" if self.declared[key] in DECISION_SETTINGS else "instrument"
+            field.widget.attrs["placeholder"] = f"{as_text(value)} (from the {whose})"
+            if isinstance(field, forms.ChoiceField):
+                choices = self.declared[key].choices
+                field.choices = [("", f"The {whose}'s: {choices[value]}"), *choices.items()]
 
     def take(self, error: InputError) -> list[str]:
         """Put a question beside the setting that answers it; return the problems that none does."""
@@ -114,7 +118,7 @@ class SessionForm(SubjectForm):
     stage = forms.ChoiceField(choices=Calibration.Stage.choices, required=False)
 
     MAIN = ("instrument", "accessory", "field", "measured_on", "stage", "observer")
-    MORE = "On-board settings, campaign and notes"
+    MORE = "Place, conditions, on-board settings, campaign and notes"
 
     class Meta:
         model = Session
@@ -124,6 +128,8 @@ class SessionForm(SubjectForm):
             "field",
             "measured_on",
             "observer",
+            "place",
+            "conditions",
             *SESSION_SETTINGS,
             "campaign",
             "equipment",
@@ -210,3 +216,8 @@ class ReadingsForm(PageForm, forms.Form):
 
 class NoteForm(forms.Form):
     note = forms.CharField(required=False, max_length=500)
+
+    def text(self) -> str:
+        if not self.is_valid():
+            raise InputError("The reason must be plain text of at most 500 characters.")
+        return self.cleaned_data["note"]

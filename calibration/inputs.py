@@ -14,6 +14,7 @@ from instruments.models import Kind
 from .history import corrections_in_force, previous_test
 from .models import Calibration, Run
 from .procedures import Inputs, get_procedure
+from .procedures.settings import DECISION_SETTINGS, as_text
 from .seasons import values_in_season
 
 # The session records these, so no calibration may set them otherwise.
@@ -26,6 +27,7 @@ _OF_THE_VERDICT = (
     "range_min_m",
     "range_max_m",
     "reference_temperature_c",
+    *(setting.key for setting in DECISION_SETTINGS),
 )
 _SHARED_BY_SESSIONS = ("instrument", "accessory", "field", "procedure", *SESSION_SETTINGS)
 
@@ -34,6 +36,7 @@ def inherited_settings(calibration: Calibration, session: Session | None) -> dic
     """What the instrument's records supply unless somebody chooses otherwise."""
     procedure = get_procedure(calibration.procedure)
     inherited: dict[str, Any] = calibration.instrument.model.constants()
+    inherited |= {setting.key: getattr(calibration.organisation, setting.key) for setting in DECISION_SETTINGS}
     if procedure.surveys_field and session:
         certified = corrections_in_force(calibration)
         if constant := certified.get("additive_constant"):
@@ -42,7 +45,7 @@ def inherited_settings(calibration: Calibration, session: Session | None) -> dic
             inherited["applied_scale_ppm"] = scale.total - session.onboard_scale_ppm
             inherited["applied_scale_sd_ppm"] = scale.uncertainty
     # A data sheet's zero means that it has no such part, which a setting that must be positive leaves unset.
-    fitting = (s for s in procedure.settings if s.key in inherited and (inherited[s.key] or s.limits[0] <= 0))
+    fitting = (s for s in procedure.all_settings if s.key in inherited and (inherited[s.key] or s.limits[0] <= 0))
     serial = {s.key: calibration.instrument.serial for s in procedure.settings if s.key == "meter"}
     return {setting.key: inherited[setting.key] for setting in fitting} | serial
 
@@ -61,8 +64,8 @@ def assemble(calibration: Calibration, sessions: Sequence[Session], rows: list[R
     notes = [note for session in sessions for note in session.reader_notes]
     own = inherited_settings(calibration, None)
     if overridden := [key for key in _OF_THE_VERDICT if key in own and settings[key] != own[key]]:
-        usual = ", ".join(f"{key} = {own[key]:g}" for key in overridden)
-        notes.append(f"The verdict uses limits set for this calibration alone. Its model has {usual}.")
+        usual = ", ".join(f"{key} = {as_text(own[key])}" for key in overridden)
+        notes.append(f"The verdict uses limits set for this calibration alone. The usual ones are {usual}.")
     if first is None:
         return Inputs(rows, procedure.resolve(settings), notes=tuple(notes), kind=kind)
     for name in _SHARED_BY_SESSIONS:

@@ -3,8 +3,10 @@
 from typing import Any
 
 from django.db.models import Max, QuerySet
+from django.db.models.signals import post_save
 from django.dispatch import receiver
 
+from accounts.models import Organisation
 from fieldwork.models import FieldEpoch, Session
 from fieldwork.signals import epoch_changed, session_changed
 from instruments.models import Instrument
@@ -13,6 +15,7 @@ from instruments.signals import fleet_changed
 from .models import Calibration
 from .procedures import get_procedure
 from .schedule import refresh_standing
+from .seasons import usual_epoch
 from .services.runs import refresh_staleness
 
 
@@ -28,7 +31,7 @@ def _session_changed(session: Session, **_: Any) -> None:
         last_day = calibration.sessions.aggregate(day=Max("measured_on"))["day"]
         epoch = calibration.epoch
         if session.field_id != (epoch.field_id if epoch else None) and get_procedure(calibration.procedure).uses_field:
-            epoch = session.field.epoch_for(last_day) if session.field else None
+            epoch = usual_epoch(calibration.procedure, session.field, last_day) if session.field else None
         subject = (session.instrument, session.accessory, last_day, epoch)
         if subject != (calibration.instrument, calibration.accessory, calibration.measured_on, calibration.epoch):
             calibration.instrument, calibration.accessory, calibration.measured_on, calibration.epoch = subject
@@ -39,3 +42,10 @@ def _session_changed(session: Session, **_: Any) -> None:
 @receiver(epoch_changed)
 def _epoch_changed(epoch: FieldEpoch, **_: Any) -> None:
     refresh_staleness(epoch.calibrations.all())
+
+
+@receiver(post_save, sender=Organisation)
+def _organisation_changed(instance: Organisation, created: bool, raw: bool, **_: Any) -> None:
+    """Its decision rule is an input of every run."""
+    if not created and not raw:
+        refresh_staleness(Calibration.objects.filter(organisation=instance).exclude(state=Calibration.State.DISCARDED))

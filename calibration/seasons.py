@@ -12,6 +12,7 @@ from fieldwork.readers.field import FieldValues
 
 from .drift.series import DAYS_A_YEAR
 from .drift.stability import Motion, coordinates_of, fit_motion, tracks_from_first_mark
+from .procedures import get_procedure
 from .procedures.formatting import number
 
 # A survey this near in time describes the range as the staff met it.
@@ -29,6 +30,11 @@ def _motions(field: CalibrationField, until: dt.date) -> dict[str, Motion]:
     dated = [(epoch.valid_from, values) for epoch, values in dated_values(field.epochs.filter(valid_from__lte=until))]
     fitted = {mark: fit_motion(*track) for mark, track in tracks_from_first_mark(dated, "height").items()}
     return {mark: motion for mark, motion in fitted.items() if motion}
+
+
+def usual_epoch(procedure_name: str, field: CalibrationField, day: dt.date) -> FieldEpoch | None:
+    """The certified values that a calibration takes unless somebody chooses."""
+    return epoch_of_season(field, day) if get_procedure(procedure_name).follows_seasons else field.epoch_for(day)
 
 
 def epoch_of_season(field: CalibrationField, day: dt.date) -> FieldEpoch | None:

@@ -53,6 +53,7 @@ UNFOLD = {
                 _item("Dashboard", "monitoring", "admin:index"),
                 _item("New calibration", "upload_file", "upload", "calibration.add_calibration"),
                 _list("Calibrations", "fact_check", "calibration_calibration"),
+                _list("Certificates", "workspace_premium", "reports_certificate"),
             ),
             _group(
                 "Fleet",
@@ -76,6 +77,7 @@ UNFOLD = {
                 _item("Change log", "history", "change_log"),
                 _list("People", "group", "accounts_user"),
                 _list("Organisation", "domain", "accounts_organisation"),
+                _item("Letterhead", "badge", "letterhead", "reports.change_letterhead"),
                 _list("API tokens", "key", "accounts_apitoken"),
                 _item("API", "api", "api:docs"),
             ),

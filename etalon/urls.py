@@ -10,7 +10,18 @@ from fieldwork import api as fieldwork_api
 from fieldwork import views as fields
 from instruments import api as instruments_api
 from instruments.views import stored_file
-from reports import calendar, change_log, dashboard, field_history, instrument_page, planner, reliance, result_page
+from reports import (
+    calendar,
+    certificate_pages,
+    change_log,
+    dashboard,
+    downloads,
+    field_history,
+    instrument_page,
+    planner,
+    reliance,
+    result_page,
+)
 
 admin.site.index_title = "Fleet dashboard"
 
@@ -44,6 +55,7 @@ urlpatterns = [
     path("calibrations/<int:pk>/compute/", review.compute_again, name="compute_again"),
     path("runs/<int:pk>/state/", review.run_state, name="run_state"),
     path("runs/<int:pk>/tests/", review.test_again, name="test_again"),
+    path("runs/<int:pk>/report.pdf", downloads.report, name="report"),
     path("runs/<int:pk>/<slug:decision>/", review.decide, name="decide"),
     path("instruments/<int:pk>/", instrument_page.instrument_page, name="instrument"),
     path("sessions/<int:pk>/", sessions.session_page, name="session"),
@@ -64,5 +76,15 @@ urlpatterns = [
     path("reminders/", calendar.subscriptions, name="subscriptions"),
     path("calendar/<slug:secret>.ics", calendar.feed, name="calendar"),
     path("planner/", planner.planner, name="planner"),
+    path("calibrations/<int:pk>/certificate/", certificate_pages.issue, name="issue_certificate"),
+    path("certificates/<int:pk>/", certificate_pages.certificate_page, name="certificate"),
+    path("certificates/<int:pk>/<slug:decision>/", certificate_pages.decide, name="decide_certificate"),
+    path("check/<slug:secret>/", certificate_pages.check, name="check_certificate"),
+    path("letterhead/", certificate_pages.letterhead_page, name="letterhead"),
+    path("instruments/<int:pk>/label.pdf", downloads.instrument_label, name="instrument_label"),
+    path("instruments/<int:pk>/audit.zip", downloads.instrument_audit, name="instrument_audit"),
+    path("campaigns/<int:pk>/labels.pdf", downloads.campaign_labels, name="campaign_labels"),
+    path("campaigns/<int:pk>/audit.zip", downloads.campaign_audit, name="campaign_audit"),
+    path("dashboards/status.pdf", downloads.status_report, name="status_report"),
     path("changes/", change_log.change_log, name="change_log"),
 ]

@@ -13,6 +13,7 @@ from accounts.models import User
 from accounts.pages import PageForm, SignedInRequest, page, render_page
 from fieldwork.models import Observation
 
+HEADINGS = ["When", "Who", "What", "Change", "Why"]
 _SHOWN = 100
 
 
@@ -48,14 +49,14 @@ def change_log(request: SignedInRequest) -> HttpResponseBase:
                 history = history.exclude(history_change_reason="")
             records += history.select_related("history_user")[:_SHOWN]
     records.sort(key=lambda record: record.history_date, reverse=True)
-    headings, rows = ["When", "Who", "What", "Change", "Why"], [_row(record) for record in records[:_SHOWN]]
+    headings, rows = HEADINGS, [change_row(record) for record in records[:_SHOWN]]
     if "download" in request.GET:
         return table_download("change log", "xlsx", [headings, *rows])
     table = {"title": f"The latest {len(rows)} changes", "headings": headings, "rows": rows}
     return render_page(request, "reports/change_log.html", "Change log", form=form, table=table)
 
 
-def _row(record: Any) -> list[Any]:
+def change_row(record: Any) -> list[Any]:
     options, change = record.instance_type._meta, record.get_history_type_display()
     if record.history_type == "~" and (before := record.prev_record):
         differences = record.diff_against(before).changes

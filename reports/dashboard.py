@@ -2,11 +2,10 @@
 
 import datetime as dt
 from collections import Counter, defaultdict
-from itertools import pairwise
 from typing import Any
 
 from dateutil.relativedelta import relativedelta
-from django.db.models import Avg, Count, F, Q, QuerySet, Sum, Window
+from django.db.models import Avg, Count, F, Q, Sum, Window
 from django.db.models.functions import RowNumber
 from django.http import HttpResponseBase
 
@@ -14,14 +13,14 @@ from accounts.pages import SignedInRequest, page, render_page
 from calibration.campaigns import memberships, step_of
 from calibration.drift.stability import COORDINATES, compare_epochs
 from calibration.models import Calibration
-from calibration.models.standing import CONDITIONS, DUE_SOON, condition_filters
+from calibration.models.standing import CONDITIONS, DUE_SOON
 from calibration.traceability import relying_on
 from fieldwork.models import CalibrationField, Campaign, FieldEpoch
 from fieldwork.models.fields import dated_values
-from instruments.models import InstrumentModel
 
 from .charts import fleet
 from .field_history import describe_step
+from .fleet_figures import by_model, count_in_spans, fleet_status
 from .fleet_filter import FleetFilter
 
 _ROWS, _MODELS_SHOWN, _YEARS_OF_FAILURES = 8, 12, 3
@@ -36,9 +35,7 @@ _REMARKS = {
 
 def add_dashboard(request: SignedInRequest, context: dict[str, Any]) -> dict[str, Any]:
     today, chosen = request.user.organisation.today(), FleetFilter(request.GET, user=request.user)
-    standings, conditions = chosen.standings(), condition_filters(today)
-    models = _by_model(standings, request, **{key: Count("model", filter=q) for key, q in conditions.items()})
-    totals = {key: sum(model[key] for model in models) for key in ("all", *CONDITIONS)}
+    standings, status = chosen.standings(), fleet_status(chosen)
     listed = standings.prefetch_related("instrument__model")
     urgent = [*listed.filter(out_of_tolerance__in=[True]).order_by("due_on")[:_ROWS]]
     urgent += listed.filter(out_of_tolerance__in=[False], due_on__lte=today + DUE_SOON).order_by("due_on")[:_ROWS]
@@ -58,32 +55,20 @@ def add_dashboard(request: SignedInRequest, context: dict[str, Any]) -> dict[str
     )
     return context | {
         "filter": chosen,
-        "is_empty": not totals["all"] and not chosen.chosen,
+        "is_empty": not status["totals"]["all"] and not chosen.chosen,
         "undermined": undermined.order_by()
         .values("adopted_run__epoch", "adopted_run__epoch__field__name")
         .annotate(count=Count("pk")),
-        "tiles": _tiles(totals, waiting.count(), chosen),
+        "tiles": _tiles(status["totals"], status["awaiting_approval"], chosen),
         "charts": [
-            fleet.conditions_by_model(models[:_MODELS_SHOWN], chosen),
-            fleet.workload(_months(standings, today), chosen),
+            fleet.conditions_by_model(status["models"][:_MODELS_SHOWN], chosen),
+            fleet.workload(status["due_by_month"], chosen),
         ],
         "soonest": fleet.leaving_tolerance(list(at_risk), today),
         "urgent": [(standing, *CONDITIONS[standing.condition(today)]) for standing in urgent[:_ROWS]],
         "waiting": waiting.with_verdicts()[:_ROWS],
         "approved": approved.with_verdicts().order_by("-approved_at")[:_ROWS],
     }
-
-
-def _by_model(standings: QuerySet, request: SignedInRequest, **figures: Any) -> list[dict[str, Any]]:
-    """The most numerous first."""
-    names = {model.pk: str(model) for model in InstrumentModel.objects.visible_to(request.user)}
-    rows = standings.values("model").annotate(
-        all=Count("model"), **{f"of_{key}": figure for key, figure in figures.items()}
-    )
-    plain = (
-        {key.removeprefix("of_"): value for key, value in row.items()} | {"name": names[row["model"]]} for row in rows
-    )
-    return sorted(plain, key=lambda row: (-row["all"], row["name"]))
 
 
 def _tiles(totals: dict[str, int], waiting: int, chosen: FleetFilter) -> list[dict[str, Any]]:
@@ -100,22 +85,11 @@ def _tiles(totals: dict[str, int], waiting: int, chosen: FleetFilter) -> list[di
     return [dict(zip(("label", "tone", "count", "remark", "link"), tile, strict=True)) for tile in tiles]
 
 
-def _spans(by_day: Any, edges: list[dt.date]) -> list[tuple[dt.date, dt.date, int]]:
-    counts = list(by_day)
-    return [(start, end, sum(count for day, count in counts if start <= day < end)) for start, end in pairwise(edges)]
-
-
-def _months(standings: QuerySet, today: dt.date) -> list[tuple[dt.date, dt.date, int]]:
-    edges = [today, *(today + relativedelta(months=ahead, day=1) for ahead in range(1, 13))]
-    coming = standings.filter(out_of_tolerance__in=[False], due_on__range=(edges[0], edges[-1]))
-    return _spans(coming.values_list("due_on").annotate(Count("due_on")), edges)
-
-
 @page("instruments.view_instrument")
 def models_page(request: SignedInRequest) -> HttpResponseBase:
     today, chosen = request.user.organisation.today(), FleetFilter(request.GET, user=request.user)
     figures = {"share": Avg("share_of_tolerance"), "found": Sum("times_found"), "failed": Sum("times_failed")}
-    models = _by_model(chosen.standings(), request, drifting=Count("model", filter=Q(is_drifting=True)), **figures)[
+    models = by_model(chosen.standings(), request.user, drifting=Count("model", filter=Q(is_drifting=True)), **figures)[
         :_MODELS_SHOWN
     ]
     failures: Any = chosen.narrow(Calibration.objects.visible_to(request.user).filter(is_failure=True))
@@ -129,7 +103,7 @@ def models_page(request: SignedInRequest) -> HttpResponseBase:
         "reports/models_dashboard.html",
         "Models and failures",
         filter=chosen,
-        charts=[*fleet.models_compared(models, chosen), fleet.failures(_spans(by_day, edges), chosen)],
+        charts=[*fleet.models_compared(models, chosen), fleet.failures(count_in_spans(by_day, edges), chosen)],
         failures=failures.with_verdicts().order_by("-measured_on")[:_ROWS],
     )
 

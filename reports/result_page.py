@@ -8,13 +8,15 @@ from django.http import Http404, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
 from accounts.exports import download
+from accounts.models import User
 from accounts.pages import SignedInRequest, page, render_page, visible_or_404
 from calibration.models import Calibration, Run
 from calibration.procedures import get_procedure, presentation
-from calibration.procedures.settings import as_text
+from calibration.services.review import bar_to_approval
 from calibration.services.runs import retest_settings
 from calibration.traceability import chain_of
 
+from .certificates import is_certifiable
 from .charts.result import result_charts
 
 _LONGEST_TABLE = 1000
@@ -40,25 +42,39 @@ def result_page(request: SignedInRequest, pk: int) -> HttpResponseBase:
         is_adopted=run.pk == calibration.adopted_run_id,
         is_latest=run.pk == calibration.latest_run_id,
         is_unfinished=run.state in Run.UNFINISHED,
-        may_approve=_awaits_approval(run, calibration) and request.user.has_perm("calibration.approve_calibration"),
+        **_review(run, calibration, request.user),
         can_retest=bool(run.result and retest_settings(get_procedure(calibration.procedure))),
         has_own_worker=not settings.REDIS_URL,
         **(presented(run.result) if run.result else {}),
     )
 
 
-def _awaits_approval(run: Run, calibration: Calibration) -> bool:
+def _review(run: Run, calibration: Calibration, user: User) -> dict[str, Any]:
+    """What this person can do with the run, and its certificates."""
     is_new = run.pk == calibration.latest_run_id != calibration.adopted_run_id
-    return is_new and bool(run.result) and not run.is_stale and calibration.state != Calibration.State.DISCARDED
+    waits = is_new and bool(run.result) and not run.is_stale and calibration.state != Calibration.State.DISCARDED
+    approves, submitted = (
+        user.has_perm("calibration.approve_calibration"),
+        calibration.review == Calibration.Review.SUBMITTED,
+    )
+    bar = bar_to_approval(run, calibration, user) if waits and approves else ""
+    may_approve, certificates = waits and approves and not bar, list(calibration.certificates.defer("content"))
+    valid = next((one for one in certificates if one.status == one.Status.VALID), None)
+    is_adopted = run.pk == calibration.adopted_run_id
+    return {
+        "may_approve": may_approve,
+        "may_submit": waits and not may_approve and not submitted and user.has_perm("calibration.change_calibration"),
+        "may_return": is_new and submitted and approves,
+        "may_issue": is_adopted and not valid and approves and is_certifiable(run),
+        "in_review": is_new and calibration.review != Calibration.Review.UNSUBMITTED,
+        "bar": bar * submitted,
+        "certificates": certificates,
+        "valid_certificate": valid if is_adopted else None,
+    }
 
 
 def presented(result: dict[str, Any]) -> dict[str, Any]:
-    declared = get_procedure(result["procedure"]).all_settings
-    rows = [[s.label, s.key, as_text(result["settings"][s.key])] for s in declared if s.key in result["settings"]]
-    evidence = [
-        *presentation.evidence_tables(result),
-        presentation.TextTable("Settings", ["Setting", "Key", "Value"], rows),
-    ]
+    evidence = [*presentation.evidence_tables(result), presentation.settings_table(result)]
     return {
         "result": result,
         "verdicts": presentation.verdicts(result),

@@ -39,6 +39,37 @@ class Migration(migrations.Migration):
                         verbose_name="remind this many days ahead",
                     ),
                 ),
+                (
+                    "needs_second_person",
+                    models.BooleanField(
+                        default=False,
+                        help_text="Whoever uploaded, edited, computed or submitted a calibration may not approve it.",
+                        verbose_name="approval by a second person",
+                    ),
+                ),
+                (
+                    "decision_rule",
+                    models.CharField(
+                        choices=[
+                            ("four_outcomes", "Four outcomes of ILAC G8"),
+                            ("guard_band", "Guarded acceptance"),
+                            ("simple", "Simple acceptance"),
+                        ],
+                        default="four_outcomes",
+                        max_length=20,
+                    ),
+                ),
+                (
+                    "guard_band",
+                    models.FloatField(
+                        default=1.0,
+                        help_text="In expanded uncertainties. Simple acceptance has none.",
+                        validators=[
+                            django.core.validators.MinValueValidator(0.1),
+                            django.core.validators.MaxValueValidator(5),
+                        ],
+                    ),
+                ),
             ],
             options={
                 "ordering": ["name"],
@@ -184,6 +215,37 @@ class Migration(migrations.Migration):
                         default=30,
                         validators=[django.core.validators.MaxValueValidator(365)],
                         verbose_name="remind this many days ahead",
+                    ),
+                ),
+                (
+                    "needs_second_person",
+                    models.BooleanField(
+                        default=False,
+                        help_text="Whoever uploaded, edited, computed or submitted a calibration may not approve it.",
+                        verbose_name="approval by a second person",
+                    ),
+                ),
+                (
+                    "decision_rule",
+                    models.CharField(
+                        choices=[
+                            ("four_outcomes", "Four outcomes of ILAC G8"),
+                            ("guard_band", "Guarded acceptance"),
+                            ("simple", "Simple acceptance"),
+                        ],
+                        default="four_outcomes",
+                        max_length=20,
+                    ),
+                ),
+                (
+                    "guard_band",
+                    models.FloatField(
+                        default=1.0,
+                        help_text="In expanded uncertainties. Simple acceptance has none.",
+                        validators=[
+                            django.core.validators.MinValueValidator(0.1),
+                            django.core.validators.MaxValueValidator(5),
+                        ],
                     ),
                 ),
                 ("history_id", models.AutoField(primary_key=True, serialize=False)),

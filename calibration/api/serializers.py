@@ -43,6 +43,8 @@ class UploadSerializer(serializers.ModelSerializer):
             "campaign",
             "measured_on",
             "observer",
+            "place",
+            "conditions",
             "notes",
             *SESSION_SETTINGS,
         )

@@ -44,6 +44,18 @@ class Migration(migrations.Migration):
                         max_length=10,
                     ),
                 ),
+                (
+                    "review",
+                    models.CharField(
+                        choices=[
+                            ("unsubmitted", "Not yet submitted"),
+                            ("submitted", "Submitted for approval"),
+                            ("returned", "Returned"),
+                        ],
+                        default="unsubmitted",
+                        max_length=12,
+                    ),
+                ),
                 ("approved_at", models.DateTimeField(blank=True, null=True)),
                 ("is_failure", models.BooleanField(default=False, verbose_name="approved as out of tolerance")),
                 ("review_note", models.CharField(blank=True, max_length=500)),
@@ -106,6 +118,16 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("sessions", models.ManyToManyField(blank=True, related_name="calibrations", to="fieldwork.session")),
+                (
+                    "submitted_by",
+                    models.ForeignKey(
+                        blank=True,
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
             ],
             options={
                 "ordering": ["-measured_on", "-pk"],
@@ -246,6 +268,18 @@ class Migration(migrations.Migration):
                         max_length=10,
                     ),
                 ),
+                (
+                    "review",
+                    models.CharField(
+                        choices=[
+                            ("unsubmitted", "Not yet submitted"),
+                            ("submitted", "Submitted for approval"),
+                            ("returned", "Returned"),
+                        ],
+                        default="unsubmitted",
+                        max_length=12,
+                    ),
+                ),
                 ("approved_at", models.DateTimeField(blank=True, null=True)),
                 ("is_failure", models.BooleanField(default=False, verbose_name="approved as out of tolerance")),
                 ("review_note", models.CharField(blank=True, max_length=500)),
@@ -331,6 +365,17 @@ class Migration(migrations.Migration):
                         on_delete=django.db.models.deletion.DO_NOTHING,
                         related_name="+",
                         to="accounts.organisation",
+                    ),
+                ),
+                (
+                    "submitted_by",
+                    models.ForeignKey(
+                        blank=True,
+                        db_constraint=False,
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
                     ),
                 ),
                 (

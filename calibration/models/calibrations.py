@@ -1,5 +1,6 @@
 """A calibration: what is to be computed, and which computation was approved."""
 
+import datetime as dt
 from typing import Any, Self
 
 from django.apps import apps
@@ -36,6 +37,13 @@ class Calibration(Owned):
         APPROVED = "approved"
         DISCARDED = "discarded"
 
+    class Review(models.TextChoices):
+        """Of the latest run, while it is not approved."""
+
+        UNSUBMITTED = "unsubmitted", "Not yet submitted"
+        SUBMITTED = "submitted", "Submitted for approval"
+        RETURNED = "returned", "Returned"
+
     instrument = models.ForeignKey(Instrument, models.PROTECT, related_name="calibrations")
     accessory = models.ForeignKey(
         Instrument, models.PROTECT, null=True, blank=True, related_name="accessory_calibrations", verbose_name="prism"
@@ -53,6 +61,10 @@ class Calibration(Owned):
     certificate_file = models.ForeignKey(StoredFile, models.PROTECT, null=True, blank=True, related_name="+")
 
     state = models.CharField(max_length=10, choices=State, default=State.DRAFT)
+    review = models.CharField(max_length=12, choices=Review, default=Review.UNSUBMITTED)
+    submitted_by = models.ForeignKey(
+        site_settings.AUTH_USER_MODEL, models.PROTECT, null=True, blank=True, related_name="+"
+    )
     latest_run = models.OneToOneField("Run", models.PROTECT, null=True, blank=True, related_name="latest_of")
     adopted_run = models.OneToOneField("Run", models.PROTECT, null=True, blank=True, related_name="adopted_by")
     approved_by = models.ForeignKey(
@@ -98,6 +110,16 @@ class Calibration(Owned):
 
     def get_absolute_url(self) -> str:
         return reverse("calibration", args=[self.pk])
+
+    @property
+    def progress(self) -> str:
+        """Its state, with where its review stands."""
+        return self.get_review_display() if self.state == self.State.DRAFT else self.get_state_display()
+
+    @property
+    def first_uncovered_day(self) -> dt.date:
+        """Work done on the day of a calibration is covered only by one made afterwards, as left."""
+        return self.measured_on + dt.timedelta(days=self.stage == self.Stage.AS_LEFT)
 
     @property
     def shown_run(self) -> Any:

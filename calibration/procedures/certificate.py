@@ -78,6 +78,7 @@ def _compute(inputs: Inputs) -> Result:
             "label": OUTCOMES[outcome],
             "within": outcome == "pass",
             "statement": statement,
+            "decision": "",
         }
     whole = [SCALE] if inputs.kind in KINDS_WITH_ONLY_A_SCALE else [CONSTANT, SCALE]
     result.calibrates = bool(outcome) or given in (whole, [_CORRECTION])
@@ -101,7 +102,7 @@ def _report_figures(given: list[Parameter], inputs: Inputs, result: Result) -> N
     if given == [SCALE] and inputs.kind in KINDS_WITH_ONLY_A_SCALE:
         result.convention = "The scale is a correction: true difference = difference read + scale × difference read."
         if settings["tolerance_ppm"]:
-            result.conformity = judge_parameters([result.parameters[SCALE.name]], settings["tolerance_ppm"])
+            result.conformity = judge_parameters([result.parameters[SCALE.name]], settings["tolerance_ppm"], settings)
         return
     if given != [_CORRECTION]:
         result.add_back(CONSTANT.name, applied=0.0, onboard=settings["onboard_constant_mm"])
@@ -112,7 +113,7 @@ def _report_figures(given: list[Parameter], inputs: Inputs, result: Result) -> N
     result.parameters[_CORRECTION.name]["unit"] = settings["unit"] or ""
     result.convention = "This is a correction: true value = reading + correction."
     if tolerance := settings["tolerance"]:
-        result.conformity = judge_parameters([result.parameters[_CORRECTION.name]], tolerance)
+        result.conformity = judge_parameters([result.parameters[_CORRECTION.name]], tolerance, settings)
 
 
 def _dof_of(coverage_factor: float) -> float:

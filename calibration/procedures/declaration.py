@@ -13,7 +13,7 @@ from fieldwork.readers.instruments.tables import table_of
 from fieldwork.readers.marks import rename_marks
 from fieldwork.readers.table import Row, Table, read_table
 
-from .settings import FILE_SETTINGS, MARK_NAMES, Setting, Settings, read_options, resolve
+from .settings import DECISION_SETTINGS, FILE_SETTINGS, MARK_NAMES, Setting, Settings, read_options, resolve
 
 
 @dataclass(frozen=True)
@@ -113,9 +113,10 @@ class Procedure:
 
     @property
     def all_settings(self) -> tuple[Setting, ...]:
-        return (
-            self.settings + FILE_SETTINGS * bool(self.columns) + (MARK_NAMES,) * (self.uses_field and not self.is_plan)
-        )
+        judges = any(setting.key.startswith("tolerance") for setting in self.settings)
+        measures = not self.is_plan
+        own = self.settings + DECISION_SETTINGS * (judges and measures)
+        return own + FILE_SETTINGS * bool(self.columns) + (MARK_NAMES,) * (self.uses_field and measures)
 
     def suits(self, kind: str) -> bool:
         return not self.instrument_kinds or kind in (*self.instrument_kinds, "other")

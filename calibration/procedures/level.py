@@ -118,7 +118,7 @@ def _compute(inputs: Inputs) -> Result:
     per_metre_mm, expanded_mm = (entry[key] / ARCSEC.factor * 1e3 for key in ("value", "expanded_uncertainty"))
     result.add_quantity("per_30_m", "Correction of a reading at 30 m", 30 * per_metre_mm, "mm", decimals=2)
     if settings["tolerance_arcsec"]:
-        result.conformity = judge_parameters([entry], settings["tolerance_arcsec"])
+        result.conformity = judge_parameters([entry], settings["tolerance_arcsec"], settings)
     _plot(test, per_metre_mm, expanded_mm, result)
     amount = with_uncertainty(30 * per_metre_mm, 30 * expanded_mm, "mm")
     result.summary = f"A reading at 30 m needs {amount}. Sights of equal length cancel that."

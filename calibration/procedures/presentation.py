@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from . import get_procedure
 from .conformity import TONES
 from .formatting import cell, decimals_for, number, with_uncertainty
+from .settings import as_text
 
 ResultData = dict[str, Any]
 
@@ -54,7 +56,9 @@ def verdicts(result: ResultData) -> list[Verdict]:
     found = []
     if conformity:
         tone = TONES[conformity["outcome"]]
-        found.append(Verdict(tone, conformity["label"], [conformity["statement"]]))
+        found.append(
+            Verdict(tone, conformity["label"], list(filter(None, [conformity["statement"], conformity["decision"]])))
+        )
     elif verdict["calibrates"]:
         found.append(Verdict("neutral", "Tolerance not judged", ["No tolerance was given for this instrument."]))
     if verdict["headline"]:
@@ -116,19 +120,28 @@ def evidence_tables(result: ResultData) -> list[TextTable]:
     return [table for table in (_tests(result), _residuals(result), _budget(result), *own) if table.rows]
 
 
+def settings_table(result: ResultData) -> TextTable:
+    given, declared = result["settings"], get_procedure(result["procedure"]).all_settings
+    rows = [[setting.label, setting.key, as_text(given[setting.key])] for setting in declared if setting.key in given]
+    return TextTable("Settings", ["Setting", "Key", "Value"], rows)
+
+
 def own_table(table: dict[str, Any]) -> TextTable:
     columns = table["columns"]
     rows = [[cell(value, c["decimals"]) for value, c in zip(row, columns, strict=True)] for row in table["rows"]]
     return TextTable(table["title"], [column["label"] for column in columns], rows, table["note"])
 
 
+def quantity_row(entry: dict[str, Any]) -> list[str]:
+    """Its label, value, deviation and interval."""
+    decimals = entry.get("decimals", decimals_for(entry.get("std")))
+    interval = " to ".join(number(limit, decimals) for limit in entry.get("interval", ()))
+    std = number(entry["std"], decimals) if "std" in entry else ""
+    return [entry["label"], f"{number(entry['value'], decimals)} {entry['unit']}".strip(), std, interval]
+
+
 def _quantities(result: ResultData) -> TextTable:
-    rows = []
-    for entry in result["quantities"].values():
-        decimals = entry.get("decimals", decimals_for(entry.get("std")))
-        interval = " to ".join(number(limit, decimals) for limit in entry.get("interval", ()))
-        std = number(entry["std"], decimals) if "std" in entry else ""
-        rows.append([entry["label"], f"{number(entry['value'], decimals)} {entry['unit']}".strip(), std, interval])
+    rows = [quantity_row(entry) for entry in result["quantities"].values()]
     statistics = result["statistics"]
     if "global" in result["tests"]:
         interval = " to ".join(number(limit, 2) for limit in statistics["sigma0_interval"])

@@ -47,6 +47,7 @@ class Result:
     plots: list[dict[str, Any]] = field(default_factory=list)
     conformity: dict[str, Any] | None = None
     field_values: dict[str, Any] | None = None
+    curve: dict[str, Any] | None = None  # a correction at close steps of the reading, to interpolate in
     headline: str = ""  # for a result that has no observations to be sound or not
     summary: str = ""
     convention: str = ""
@@ -163,6 +164,7 @@ class Result:
                 "tables": self.tables,
                 "plots": self.plots,
                 "field": self.field_values,
+                "curve": self.curve,
                 "settings": {key: value for key, value in inputs.settings.items() if value is not None},
             }
         )

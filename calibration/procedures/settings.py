@@ -190,6 +190,26 @@ MARK_NAMES = Setting(
     prefix="mark",
 )
 
+DECISION_RULES = {
+    "four_outcomes": "Four outcomes of ILAC G8: pass, conditional pass, conditional fail, fail",
+    "guard_band": "Guarded acceptance: pass within the tolerance less the guard band, else fail",
+    "simple": "Simple acceptance: pass within the tolerance, else fail",
+}
+# What a procedure that judges a tolerance offers.
+DECISION_SETTINGS = (
+    Setting(
+        "decision_rule", "Decision rule", "choice", "four_outcomes", choices=DECISION_RULES, section="Decision rule"
+    ),
+    Setting(
+        "guard_band",
+        "Guard band, in expanded uncertainties",
+        default=1.0,
+        help="Simple acceptance has none.",
+        limits=(0.1, 5),
+        section="Decision rule",
+    ),
+)
+
 TEST_SECTION = "Statistical tests"
 ALPHA = Setting(
     "alpha",

@@ -154,7 +154,7 @@ def _compute(inputs: Inputs) -> Result:
         label = "Graduation error of one reading, after the scale"
         result.add_deviation("graduation", label, fit.solution.sigma0, fit.solution.dof, "mm", settings["alpha"])
     if settings["tolerance_ppm"]:
-        result.conformity = judge_parameters([scale], settings["tolerance_ppm"])
+        result.conformity = judge_parameters([scale], settings["tolerance_ppm"], settings)
     per_metre = with_uncertainty(scale["value"] / 1e3, scale["expanded_uncertainty"] / 1e3, "mm")
     result.summary = f"Add {per_metre} to each metre read at {settings['reference_temperature_c']:g} °C."
     result.convention = (

@@ -173,7 +173,7 @@ def _compute(inputs: Inputs) -> Result:
     judged = [result.parameters[name] for name in terms.AXIS_ERRORS if name in result.parameters]
     result.calibrates, result.is_simplified = len(judged) == 3, len(judged) < 3
     if settings["tolerance_arcsec"]:
-        result.conformity = judge_parameters(judged, unit.from_arcsec(settings["tolerance_arcsec"]))
+        result.conformity = judge_parameters(judged, unit.from_arcsec(settings["tolerance_arcsec"]), settings)
         result.conformity["label"] += "" if result.calibrates else ", but not every axis tested"
     result.convention = (
         "These are corrections, to readings in either face, with z the zenith angle as read: true direction = "

@@ -23,7 +23,7 @@ from ..inputs import assemble
 from ..models import Calibration
 from ..procedures import get_procedure
 from ..schedule import refreshing_once
-from .review import approve
+from .review import approve, submit
 from .runs import certificate_twin, chosen_settings
 from .uploads import store_certificate
 
@@ -46,7 +46,8 @@ class Report:
 def import_register(rows: list[Row], *, user: User, only: Instrument | None = None, dry_run: bool = False) -> Report:
     """All rows or none. What is already there changes nothing, and an empty cell leaves a value as it is.
 
-    The certificates are approved by the importer. `only` is the instrument of rows with no serial number.
+    The importer approves the certificates, or submits them where a second person must.
+    `only` is the instrument of rows with no serial number.
     """
     require(user, "calibration.approve_calibration")
     if len(rows) > MOST_ROWS:
@@ -168,7 +169,7 @@ class _Importer:
         run = store_certificate(calibration, user=self.user)[0].latest_run
         assert run
         jobs.execute(run.pk, worker="import")  # a few typed figures need no worker
-        approve(run, user=self.user, note=_REASON)
+        (submit if self.user.organisation.needs_second_person else approve)(run, user=self.user, note=_REASON)
 
     def _draft(self, instrument: Instrument, row: Row) -> Calibration:
         if "date" not in row:

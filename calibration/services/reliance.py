@@ -9,6 +9,7 @@ from accounts.roles import require
 from fieldwork.models import FieldEpoch
 from fieldwork.readers.errors import InputError
 
+from ..seasons import usual_epoch
 from ..traceability import relying_on
 from .runs import compute_again
 
@@ -29,7 +30,7 @@ def replace_epochs(epochs: Sequence[FieldEpoch], *, user: User, reason: str) -> 
     for calibration in relying_on(epochs).owned_by(user):  # type: ignore[attr-defined]
         field = calibration.sessions.earliest("pk").field
         try:
-            if not field or not (other := field.epoch_for(calibration.measured_on)):
+            if not field or not (other := usual_epoch(calibration.procedure, field, calibration.measured_on)):
                 raise InputError("Its field has no other certified values. Enter some first.")
             compute_again(
                 calibration,

@@ -1,19 +1,75 @@
-"""Approving a result, and taking that back."""
+"""Submitting a result, approving or returning it, and taking an approval back."""
 
+from django.core.exceptions import PermissionDenied
 from django.db import transaction
 from django.utils import timezone
 
-from accounts.models import User
+from accounts.models import Organisation, User
 from accounts.roles import require
-from fieldwork.models import Session
+from fieldwork.models import Observation, Session
 from fieldwork.readers.errors import InputError
 from fieldwork.readers.field import FieldValues
 from fieldwork.services import add_epoch
 
+from .. import signals
 from ..models import Calibration, Run
 from ..procedures.conformity import FAILURES
 from ..schedule import refresh_standing
 from .runs import is_current, locked
+
+
+@transaction.atomic
+def submit(run: Run, *, user: User, note: str = "") -> Calibration:
+    """Hand the latest run to an approver."""
+    require(user, "calibration.change_calibration")
+    calibration = locked(run.calibration, user)
+    if calibration.adopted_run_id == run.pk or calibration.latest_run_id != run.pk:
+        raise InputError("This run is already approved, or a newer one has taken its place.")
+    _refuse_unless_ready(Run.objects.get(pk=run.pk), calibration)
+    if calibration.review != Calibration.Review.SUBMITTED:
+        calibration.review, calibration.submitted_by = Calibration.Review.SUBMITTED, user
+        calibration.review_note = note
+        calibration.save_as(user, note or "Submitted for approval")
+    return calibration
+
+
+@transaction.atomic
+def send_back(run: Run, *, user: User, reason: str) -> Calibration:
+    """Return a submitted run to those who made it."""
+    require(user, "calibration.approve_calibration")
+    if not reason.strip():
+        raise InputError("Say why the calibration is returned.")
+    calibration = locked(run.calibration, user)
+    if (calibration.review, calibration.review_note) == (Calibration.Review.RETURNED, reason):
+        return calibration
+    if calibration.review != Calibration.Review.SUBMITTED or calibration.latest_run_id != run.pk:
+        raise InputError("This run is not waiting for approval, so it cannot be returned.")
+    calibration.review, calibration.review_note = Calibration.Review.RETURNED, reason
+    calibration.save_as(user, f"Returned: {reason}")
+    return calibration
+
+
+def bar_to_approval(run: Run, calibration: Calibration, user: User) -> str:
+    """Why this person may not approve the run, where the organisation wants two people; else empty."""
+    if not Organisation.objects.filter(pk=calibration.organisation_id, needs_second_person=True).exists():
+        return ""
+    sessions, mine = calibration.sessions.all(), {"history_user": user}
+    submitted = calibration.review == Calibration.Review.SUBMITTED and calibration.latest_run_id == run.pk
+    if (
+        user.pk in (run.requested_by_id, calibration.submitted_by_id if submitted else None)
+        or calibration.history.filter(history_type="+", **mine).exists()
+        or Observation.history.filter(session__in=sessions, **mine).exists()
+        or Session.history.filter(id__in=sessions, **mine).exists()
+    ):
+        return "You had a hand in this calibration, and your organisation wants a second person to approve it."
+    return "" if submitted else "This run has not been submitted, and your organisation wants that before an approval."
+
+
+def _refuse_unless_ready(run: Run, calibration: Calibration) -> None:
+    if run.state != Run.State.SUCCEEDED or run.retested_id:
+        raise InputError("This run has no result to approve, or only tests another.")
+    if calibration.state == Calibration.State.DISCARDED or not is_current(run, calibration):
+        raise InputError("This run is discarded, or its inputs have changed since. Compute again, and approve that.")
 
 
 @transaction.atomic
@@ -26,10 +82,9 @@ def approve(run: Run, *, user: User, note: str = "") -> Calibration:
     calibration, run = locked(run.calibration, user), Run.objects.get(pk=run.pk)
     if calibration.adopted_run_id == run.pk:
         return calibration
-    if run.state != Run.State.SUCCEEDED or run.retested_id:
-        raise InputError("This run has no result to approve, or only tests another.")
-    if calibration.state == Calibration.State.DISCARDED or not is_current(run, calibration):
-        raise InputError("This run is discarded, or its inputs have changed since. Compute again, and approve that.")
+    _refuse_unless_ready(run, calibration)
+    if bar := bar_to_approval(run, calibration, user):
+        raise PermissionDenied(bar)
     if not run.is_sound and not note.strip():
         raise InputError("This measurement failed its tests. To approve it all the same, write down why.")
     approved = Calibration.objects.filter(sessions__in=sessions, state=Calibration.State.APPROVED)
@@ -41,8 +96,10 @@ def approve(run: Run, *, user: User, note: str = "") -> Calibration:
     calibration.state, calibration.adopted_run = Calibration.State.APPROVED, run
     calibration.approved_by, calibration.approved_at, calibration.review_note = user, timezone.now(), note
     calibration.is_failure = bool(run.is_sound) and run.outcome in FAILURES
+    calibration.review = Calibration.Review.UNSUBMITTED
     calibration.save_as(user, note or "Approved")
     refresh_standing(calibration.instrument.affected_instruments())
+    signals.approved.send(Calibration, calibration=calibration, user=user, reason=note)
     return calibration
 
 
@@ -62,6 +119,7 @@ def withdraw_approval(calibration: Calibration, *, user: User, reason: str) -> N
     calibration.save_as(user, reason)
     calibration.sessions.update(is_locked=False)
     refresh_standing(calibration.instrument.affected_instruments())
+    signals.approval_withdrawn.send(Calibration, calibration=calibration, user=user, reason=reason)
 
 
 @transaction.atomic

@@ -56,7 +56,7 @@ def start_run(calibration: Calibration, *, user: User) -> Run:
             snapshot=snapshot,
             input_hash=input_hash,
         )
-        Calibration.objects.filter(pk=calibration.pk).update(latest_run=run)
+        Calibration.objects.filter(pk=calibration.pk).update(latest_run=run, review=Calibration.Review.UNSUBMITTED)
     return run
 
 

@@ -10,7 +10,7 @@ from accounts.models import User
 from accounts.roles import require
 from fieldwork.forms import Source
 from fieldwork.headings import Headings
-from fieldwork.models import CalibrationField, FieldEpoch, Session
+from fieldwork.models import FieldEpoch, Session
 from fieldwork.readers.table import Table
 from fieldwork.services import readings_digest, store_session
 from instruments.models import Instrument, StoredFile
@@ -20,7 +20,7 @@ from ..inputs import assemble
 from ..models import Calibration
 from ..procedures import get_procedure
 from ..procedures.settings import Settings, gather_pairs
-from ..seasons import epoch_of_season
+from ..seasons import usual_epoch
 from .runs import certificate_twin, chosen_settings, start_run
 
 
@@ -61,8 +61,7 @@ class Upload:
         session, procedure = self.session, get_procedure(self.procedure)
         epoch = self.epoch if procedure.uses_field else None
         if procedure.uses_field and session.field:
-            usual = epoch_of_season if procedure.follows_seasons else CalibrationField.epoch_for
-            epoch = epoch or usual(session.field, session.measured_on)
+            epoch = epoch or usual_epoch(self.procedure, session.field, session.measured_on)
         return Calibration(
             **{name: getattr(session, name) for name in ("organisation", "instrument", "accessory", "measured_on")},
             stage=self.stage,

@@ -14,6 +14,7 @@ from ..forms import ComputeAgainForm, NoteForm, SettingsForm, calibration_settin
 from ..inputs import inherited_settings
 from ..models import Calibration, Run
 from ..procedures import get_procedure
+from ..seasons import usual_epoch
 from ..services import review, runs
 
 
@@ -24,7 +25,7 @@ def compute_again(request: SignedInRequest, pk: int) -> HttpResponseBase:
     session = sessions[0] if sessions else None
     initial = {"epoch": calibration.epoch_id, "stage": calibration.stage}
     if session and session.field and calibration.epoch not in session.field.epochs.filter(withdrawn_reason=""):
-        initial["epoch"] = session.field.epoch_for(calibration.measured_on)
+        initial["epoch"] = usual_epoch(calibration.procedure, session.field, calibration.measured_on)
     form = ComputeAgainForm(
         request.POST or None, user=request.user, session=session, used=calibration.epoch, initial=initial
     )
@@ -83,12 +84,15 @@ def decide(request: SignedInRequest, pk: int, decision: str) -> HttpResponseBase
     """The services check the right that each decision needs."""
     run, form, user = visible_or_404(Run, request, pk), NoteForm(request.POST), request.user
     try:
-        if not form.is_valid():
-            raise InputError("The reason must be plain text of at most 500 characters.")
-        note = form.cleaned_data["note"]
+        note = form.text()
         if decision == "approve":
             review.approve(run, user=user, note=note)
             messages.success(request, "Approved.")
+        elif decision == "submit":
+            review.submit(run, user=user, note=note)
+            messages.success(request, "Submitted for approval.")
+        elif decision == "return":
+            review.send_back(run, user=user, reason=note)
         elif decision == "withdraw":
             review.withdraw_approval(run.calibration, user=user, reason=note)
         elif decision == "discard":

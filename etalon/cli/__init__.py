@@ -11,6 +11,7 @@ usage: etalon COMMAND [options]
   demo       the same, on a separate, simulated fleet
   read       what a file holds
   compute    a result from files, with no database
+  verify     compute stored runs again, and check the stored files
   worker     a Celery worker, where REDIS_URL is set
   beat       the Celery scheduler, where REDIS_URL is set
 

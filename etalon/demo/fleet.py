@@ -11,6 +11,8 @@ from calibration.services.uploads import store_certificate
 from fieldwork.models import CalibrationField, Campaign
 from fieldwork.services import add_to_campaign
 from instruments.models import Event, Instrument, InstrumentModel, Kind, Policy
+from reports.certificates import is_certifiable, issue
+from reports.models import Letterhead
 
 from .other_kinds import OtherKinds
 from .pipeline import Pipeline
@@ -63,8 +65,18 @@ class _Builder:
         self.prisms = [self._instrument(prism, f"PR-{i}", office) for i, office in enumerate(_OFFICES, 1)]
 
     def build(self) -> None:
+        # Certifying eight years of history would only slow the start.
+        letterhead = Letterhead.objects.create(
+            organisation=self.organisation,
+            address="1 Example Road\nSimulated Town",
+            notes="Simulated data. This certificate describes no real instrument.",
+            issues_on_approval=False,
+        )
         with refreshing_once():
             self._build_history()
+        self._issue_certificates()
+        letterhead.issues_on_approval = True
+        letterhead.save()
         self._plan_campaigns()
 
     def _build_history(self) -> None:
@@ -91,6 +103,13 @@ class _Builder:
                     months,
                 )
         self.pipeline.finish()
+
+    def _issue_certificates(self) -> None:
+        """For the newest result of each procedure, as found and as left."""
+        approved = Calibration.objects.filter(state=Calibration.State.APPROVED).order_by("measured_on")
+        for calibration in {(one.procedure, one.stage): one for one in approved}.values():
+            if calibration.adopted_run and is_certifiable(calibration.adopted_run):
+                issue(calibration, user=self.pipeline.user)
 
     def _plan_campaigns(self) -> None:
         fleet = Instrument.objects.filter(model__kind=Kind.TOTAL_STATION)

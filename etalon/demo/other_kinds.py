@@ -10,7 +10,7 @@ from calibration.services.uploads import store_certificate
 from fieldwork.models import CalibrationField
 from fieldwork.readers.field import read_field
 from fieldwork.services import add_epoch
-from instruments.models import Instrument, InstrumentModel, Kind
+from instruments.models import Instrument, InstrumentModel, Kind, Policy
 
 from . import field_tests
 from .field_tests import STAFF_EXPANSION_PER_K, Axes
@@ -81,6 +81,7 @@ class OtherKinds:
         invar = self._instrument(
             Kind.STAFF, "Invar 3 m", "INV-1", is_reference=True, expansion_per_k=0.8e-6, tolerance_ppm=20
         )
+        Policy.objects.create(**self.own, name="Invar staff", instrument=invar, interval_months=48)
         certificate = Calibration(
             **self.own,
             instrument=invar,

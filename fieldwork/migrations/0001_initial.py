@@ -458,6 +458,18 @@ class Migration(migrations.Migration):
                 ("started_at", models.TimeField(blank=True, null=True, verbose_name="start time")),
                 ("observer", models.CharField(blank=True, max_length=100)),
                 (
+                    "place",
+                    models.CharField(
+                        blank=True, help_text="For the certificate, where no field says it.", max_length=200
+                    ),
+                ),
+                (
+                    "conditions",
+                    models.CharField(
+                        blank=True, help_text="For the certificate: overcast, calm, 14 °C.", max_length=200
+                    ),
+                ),
+                (
                     "onboard_constant_mm",
                     models.FloatField(
                         default=0,
@@ -646,6 +658,18 @@ class Migration(migrations.Migration):
                 ("measured_on", models.DateField()),
                 ("started_at", models.TimeField(blank=True, null=True, verbose_name="start time")),
                 ("observer", models.CharField(blank=True, max_length=100)),
+                (
+                    "place",
+                    models.CharField(
+                        blank=True, help_text="For the certificate, where no field says it.", max_length=200
+                    ),
+                ),
+                (
+                    "conditions",
+                    models.CharField(
+                        blank=True, help_text="For the certificate: overcast, calm, 14 °C.", max_length=200
+                    ),
+                ),
                 (
                     "onboard_constant_mm",
                     models.FloatField(

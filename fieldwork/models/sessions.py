@@ -41,6 +41,8 @@ class Session(Owned):
     measured_on = models.DateField()
     started_at = models.TimeField("start time", null=True, blank=True)
     observer = models.CharField(max_length=100, blank=True)
+    place = models.CharField(max_length=200, blank=True, help_text="For the certificate, where no field says it.")
+    conditions = models.CharField(max_length=200, blank=True, help_text="For the certificate: overcast, calm, 14 °C.")
     onboard_constant_mm = models.FloatField("prism constant set on board (mm)", default=0, validators=_ONBOARD_LIMITS)
     onboard_scale_ppm = models.FloatField(
         "scale set on board (ppm)", default=0, validators=_ONBOARD_LIMITS, help_text="Not the weather correction."

@@ -9,9 +9,9 @@ from django.core.exceptions import PermissionDenied
 from calibration.history import approved_estimates
 from calibration.models import Calibration, Run
 from calibration.services.readings import sheet_of
-from calibration.services.review import approve, withdraw_approval
+from calibration.services.review import approve, submit, withdraw_approval
 from calibration.services.runs import compute_again, compute_together, start_run
-from calibration.services.uploads import store_certificate
+from calibration.services.uploads import store_certificate, store_upload
 from fieldwork.models import Observation
 from fieldwork.readers.errors import InputError
 from fieldwork.services import digest, revise_readings
@@ -194,3 +194,54 @@ def test_a_field_given_later_brings_its_values(firm):
 
 def test_a_tolerance_of_the_calibrations_own_is_pointed_out(firm):
     assert "tolerance_mm = 4" in firm.computed(settings={"tolerance_mm": 50}).latest_run.result["warnings"][-1]
+
+
+def decide(firm, role, calibration, decision, note=""):
+    calibration.refresh_from_db()
+    response = firm.client(role).post(f"/runs/{calibration.latest_run_id}/{decision}/", {"note": note}, follow=True)
+    calibration.refresh_from_db()
+    return response
+
+
+def test_a_technician_submits_and_an_approver_returns_it_with_a_reason(firm):
+    calibration = firm.computed()
+    assert "Submit for approval" in firm.client("technician").get(calibration.get_absolute_url()).text
+    assert "not waiting for approval" in decide(firm, "approver", calibration, "return", "Why").text
+    decide(firm, "technician", calibration, "submit")
+    assert decide(firm, "technician", calibration, "return", "Why").status_code == 403
+    assert "Say why" in decide(firm, "approver", calibration, "return").text and calibration.review == "submitted"
+    decide(firm, "approver", calibration, "return", "Wrong prism")
+    shown = firm.client("technician").get(calibration.get_absolute_url()).text
+    assert calibration.progress == "Returned" and "Wrong prism" in shown and "Submit for approval" in shown
+    decide(firm, "technician", calibration, "submit")
+    decide(firm, "approver", calibration, "approve")
+    assert calibration.state == "approved"
+
+
+@pytest.mark.parametrize("hand", ["none", "uploaded", "submitted", "edited", "computed"])
+def test_a_second_person_is_one_who_had_no_hand_in_it(firm, hand):
+    firm.organisation.needs_second_person = True
+    firm.organisation.save()
+    approver, technician = firm.users.approver, firm.users.technician
+    calibration = store_upload(firm.handing_in(), user=approver if hand == "uploaded" else technician)[0]
+    if hand == "edited":
+        session = calibration.sessions.get()
+        revise_readings(session, [session.readings()[0] | {"excluded": "Why"}], user=approver, reason="Why")
+    again = {"settings": {"alpha": 0.04}, "epoch": firm.epoch, "stage": "as_found"}
+    run = compute_again(calibration, user=approver if hand == "computed" else technician, **again)
+    work()
+    with pytest.raises(PermissionDenied, match="not been submitted"):
+        approve(run, user=firm.users.administrator)
+    submit(run, user=approver if hand == "submitted" else technician)
+    assert decide(firm, "approver", calibration, "approve").status_code == (200 if hand == "none" else 403)
+    assert approve(run, user=firm.users.administrator).state == "approved"
+
+
+def test_the_organisations_decision_rule_is_an_input_of_the_run(firm):
+    calibration = firm.computed()
+    firm.organisation.decision_rule = "simple"
+    firm.organisation.save()
+    assert "inputs have changed" in decide(firm, "approver", calibration, "approve").text
+    decide(firm, "technician", calibration, "compute")
+    work()
+    assert "Decision rule: Simple acceptance." in decide(firm, "approver", calibration, "approve").text

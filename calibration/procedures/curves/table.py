@@ -70,7 +70,9 @@ def report_curve(curve: FittedCurve, result: Result) -> None:
     ]
     if settings["tolerance"] and points.corrects:
         traces += [series("limit", "Tolerance", grid[[0, -1]], [side * settings["tolerance"]] * 2) for side in (1, -1)]
-        _judge(grid, values, expanded, curve, result)
+        _judge(grid, values, expanded, dofs, curve, result)
+    if points.corrects and not points.covariates:
+        result.curve = {"reading": grid, "correction": values, "uncertainty": uncertainties, "unit": points.y_unit}
     result.add_plot("Calibration curve", x_label, y_label, *traces, note=note)
     residuals = residual_series(result, points.x, spread=curve.fit.problem.weights_known)
     result.add_plot("Residuals", x_label, "Residual", *residuals, note="They hold the signal too." * bool(curve.signal))
@@ -96,9 +98,9 @@ def report_curve(curve: FittedCurve, result: Result) -> None:
             result.warnings.append(f"{settings['at']:g} is outside the measured range: that value is extrapolated.")
 
 
-def _judge(grid: Array, values: Array, expanded: Array, curve: FittedCurve, result: Result) -> None:
+def _judge(grid: Array, values: Array, expanded: Array, dofs: Array, curve: FittedCurve, result: Result) -> None:
     tolerance, unit = curve.fit.settings["tolerance"], curve.comparison.points.y_unit
-    conformity, worst = judge(values, expanded, np.full(len(grid), tolerance))
+    conformity, worst = judge(values, expanded, dofs, np.full(len(grid), tolerance), curve.fit.settings)
     statement = (
         f"The tolerance is ±{f'{tolerance:g} {unit}'.strip()} from {grid[0]:.6g} to {grid[-1]:.6g}. It is tightest at "
         f"{grid[worst]:.4g}: the correction there is {with_uncertainty(values[worst], expanded[worst], unit)}."

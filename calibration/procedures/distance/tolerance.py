@@ -43,17 +43,17 @@ def report_correction(
     values = np.array([(e["value"] + e["applied"]) / p.factor for e, p in zip(entries, parameters, strict=True)])
     cyclic = np.array([bool(parameter.group) for parameter in parameters])
 
-    def corrections_mm(length_m: Array, phases: Array, among: Array | float = 1.0) -> tuple[Array, Array]:
+    def corrections_mm(length_m: Array, phases: Array, among: Array | float = 1.0) -> tuple[Array, Array, Array]:
         rows = correction_terms(parameters, length_m, phases) * among * 1e3
         uncertainty, dof = budget.combine(rows)
-        return rows @ values, coverage_factors(dof) * uncertainty
+        return rows @ values, coverage_factors(dof) * uncertainty, dof
 
     def tolerance_mm(length_m: Array) -> Array:
         return (settings["tolerance_mm"] or 0) + (settings["tolerance_ppm"] or 0) * length_m * 1e-3
 
     distances_m = np.linspace(*range_m, _DISTANCES)
     has_tolerance = bool(settings["tolerance_mm"] or settings["tolerance_ppm"])
-    line_mm, band_mm = corrections_mm(distances_m, np.zeros(_DISTANCES), 1.0 - cyclic)
+    line_mm, band_mm, _ = corrections_mm(distances_m, np.zeros(_DISTANCES), 1.0 - cyclic)
     traces = [series("band", "95 % uncertainty", distances_m, line_mm, spread=band_mm)]
     traces.append(series("line", "Correction", distances_m, line_mm))
     if has_tolerance:
@@ -65,7 +65,7 @@ def report_correction(
 
     phases = np.linspace(0, 2 * np.pi, _PHASES + 1) if cyclic.any() else np.zeros(1)
     if cyclic.any():
-        wave_mm, band_mm = corrections_mm(np.zeros(len(phases)), phases, 1.0 * cyclic)
+        wave_mm, band_mm, _ = corrections_mm(np.zeros(len(phases)), phases, 1.0 * cyclic)
         within_m = phases / (2 * np.pi) * settings["unit_length_m"]
         result.add_plot(
             "Cyclic correction",
@@ -77,7 +77,7 @@ def report_correction(
     if has_tolerance and CONSTANT in parameters:
         # Every distance is judged at the worst phase, since a slightly different one would meet it.
         length_m, phase = (grid.ravel() for grid in np.meshgrid(distances_m, phases))
-        conformity, worst = judge(*corrections_mm(length_m, phase), tolerance_mm(length_m))
+        conformity, worst = judge(*corrections_mm(length_m, phase), tolerance_mm(length_m), settings)
         _state(conformity, length_m[worst], settings, range_m, SCALE in parameters, result)
 
 

@@ -68,7 +68,7 @@ def ask(
         result.warnings.append(f"No specification was given for the {what}, so question ({letters[0][0]}) is open.")
     if other := _other_test(s, other_s, inputs):
         value, dof, source = other
-        label = f"({letters[1][0]}) Is it the same as {source}, {number(value, digits=2)} {s.unit}?"
+        label = f"({letters[1][0]}) Is the {what} the same as {source}, {number(value, digits=2)} {s.unit}?"
         change = "larger" if s.value > value else "smaller"
         outcome = two_precisions((s.value, s.dof), (value, dof), alpha)
         result.add_test(letters[1], label, outcome, kept="Yes.", rejected=f"No: it is significantly {change}.")
@@ -102,7 +102,13 @@ def give_verdict(limits: Sequence[Limit], result: Result) -> None:
         return
     shares = np.array([abs(one.value) / one.limit for one in limits])
     within = bool(shares.max() <= 1 + 1e-9)
+    decision = "Decision rule: the test's own limits, with no guard band."
+    if question := result.tests.get("a"):
+        decision += (
+            f" An instrument that just meets its specification fails with a risk of {100 * question['alpha']:g} %."
+        )
     result.conformity = {
+        "decision": decision,
         "outcome": "pass" if within else "fail",
         "label": "Passed the field test" if within else "Failed the field test",
         "within": within,

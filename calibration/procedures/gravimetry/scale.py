@@ -33,7 +33,7 @@ def judge_scale(design: Design, fit: Fit, result: Result) -> None:
             f"to ±{number(expanded_ppm, digits=2)} ppm. Use a longer line, and apply this scale only within it."
         )
     if tolerance_ppm:
-        result.conformity = judge_parameters([entry], tolerance_ppm)
+        result.conformity = judge_parameters([entry], tolerance_ppm, fit.settings)
 
 
 def _check_bias(design: Design, fit: Fit, result: Result) -> None:

@@ -1,3 +1,4 @@
+import os
 import secrets
 import signal
 import socket
@@ -31,11 +32,14 @@ class Command(BaseCommand):
         # The port comes first, so that a second server stops before it touches the first one's data.
         listener = _bind(host, port)
         settings.ALLOWED_HOSTS += _names_of(host)
+        shown = "127.0.0.1" if host in _EVERY_INTERFACE else _bracketed(host)
+        address = f"http://{shown}:{listener.getsockname()[1]}"
+        if not os.environ.get("ETALON_SITE_URL"):
+            settings.SITE_URL = address
         with suppress(KeyboardInterrupt):
             lines = self.prepare()
             server = create_server(get_wsgi_application(), sockets=[listener], threads=8, ident="Etalon")
-            shown = "127.0.0.1" if host in _EVERY_INTERFACE else _bracketed(host)
-            self.say(f"\nEtalon is at http://{shown}:{listener.getsockname()[1]}/", *lines, "Ctrl+C stops it.")
+            self.say(f"\nEtalon is at {address}/", *lines, "Ctrl+C stops it.")
             server.run()
 
     def say(self, *lines: str) -> None:

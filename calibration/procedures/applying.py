@@ -1,0 +1,153 @@
+"""A result's corrections, applied to new readings."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from calibration.adjustment.covariance import Array
+from fieldwork.readers.errors import InputError
+
+from .angles import terms as angles
+from .declaration import Parameter
+from .distance.survey import correction_terms
+from .formatting import number
+
+Reading = Mapping[str, float]
+# What a reading may hold, by the quantity that is corrected. The first key is the quantity's own.
+QUANTITIES = {
+    "distance": ("distance_m", "onboard_constant_mm", "onboard_scale_ppm"),
+    "axes": ("zenith_rad", "direction_rad"),
+    "line_of_sight": ("staff_reading_m", "sight_distance_m"),
+    "staff": ("height_difference_m", "temperature_c"),
+    "gravity": ("gravity_difference_mgal",),
+    "value": ("value",),
+}
+_TO_SI = {"mm": 1e-3, "ppm": 1e-6, **{unit.name: 1 / unit.factor for unit in (angles.ARCSEC, angles.MGON)}}
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """`uncertainty` is the standard uncertainty of the correction, without the scatter of the new reading."""
+
+    reading: float
+    correction: float
+    uncertainty: float
+
+    @property
+    def corrected(self) -> float:
+        return self.reading + self.correction
+
+
+def quantity_of(result: Mapping[str, Any], kind: str) -> str | None:
+    """What a result corrects, for an instrument of this kind."""
+    names = {name for name, entry in result["parameters"].items() if entry["is_correction"]}
+    by_name = {"additive_constant": "distance", "collimation": "axes", "line_of_sight": "line_of_sight"}
+    if result["curve"] or "correction_middle" in names:
+        return "value"
+    if found := next((quantity for name, quantity in by_name.items() if name in names), None):
+        return found
+    scaled = {"staff": "staff", "gravity": "gravity", "gravimeter": "gravity"}
+    return (scaled.get(result["procedure"]) or scaled.get(kind)) if "scale" in names else None
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """`constants` are those of the instrument's model, for what an outside certificate does not state."""
+
+    result: Mapping[str, Any]
+    quantity: str
+    constants: Mapping[str, float]
+
+    def apply(self, reading: Reading) -> dict[str, Corrected]:
+        """By key, what it corrects of this reading."""
+        correctors: dict[str, Callable[[Reading], dict[str, Corrected]]] = {
+            "distance": self._distance,
+            "axes": self._axes,
+            "line_of_sight": self._line_of_sight,
+            "staff": self._staff,
+            "gravity": self._gravity,
+            "value": self._value,
+        }
+        return correctors[self.quantity](reading)
+
+    def setting(self, key: str) -> Any:
+        return self.result["settings"].get(key, self.constants.get(key))
+
+    def _parameters(self, *prefixes: str) -> list[Parameter]:
+        return [Parameter(name, name) for name in self.result["parameters"] if name.startswith(prefixes)]
+
+    def _combine(self, reading: float, effects: Mapping[str, float], further: float = 0.0) -> Corrected:
+        """`effects` is what one SI unit of each total correction adds."""
+        names, entries = self.result["covariance"]["names"], self.result["parameters"]
+        row: Array = np.array([effects.get(name, 0) * _TO_SI.get(entries[name]["unit"], 1) for name in names])
+        variance = row @ np.array(self.result["covariance"]["matrix"]) @ row
+        return Corrected(
+            reading, float(row @ [entries[name]["total"] for name in names]) + further, math.sqrt(max(variance, 0))
+        )
+
+    def _distance(self, reading: Reading) -> dict[str, Corrected]:
+        distance_m, entries = reading["distance_m"], self.result["parameters"]
+        for name, key in (("additive_constant", "onboard_constant_mm"), ("scale", "onboard_scale_ppm")):
+            if key not in reading and (onboard := entries.get(name, {}).get("onboard")):
+                raise InputError(f"The calibration had {onboard:g} set on board. Give this reading's own {key}.")
+        unit_length_m = self.setting("unit_length_m")
+        phase = np.array([math.tau * distance_m / unit_length_m]) if unit_length_m else None
+        cyclic = self._parameters("cyclic_")
+        waves = correction_terms(cyclic, np.array([distance_m]), phase)[0]
+        effects = {"additive_constant": 1.0, "scale": distance_m} | {
+            p.name: w for p, w in zip(cyclic, waves, strict=True)
+        }
+        onboard_m = reading.get("onboard_constant_mm", 0) / 1e3 + reading.get("onboard_scale_ppm", 0) * distance_m / 1e6
+        return {"distance_m": self._combine(distance_m, effects, -onboard_m)}
+
+    def _axes(self, reading: Reading) -> dict[str, Corrected]:
+        zenith_rad = reading["zenith_rad"]
+        corrected = {"zenith_rad": self._combine(zenith_rad, {angles.VERTICAL_INDEX.name: 1.0})}
+        if (direction_rad := reading.get("direction_rad")) is not None:
+            if abs(math.sin(zenith_rad)) < 1e-3:
+                raise InputError("A direction so near the zenith cannot be corrected.")
+            own = self._parameters("collimation", "trunnion_tilt", "eccentricity_")
+            effects = angles.direction_terms(own, np.array([direction_rad]), np.array([zenith_rad]))[0]
+            corrected["direction_rad"] = self._combine(
+                direction_rad, {p.name: e for p, e in zip(own, effects, strict=True)}
+            )
+        return corrected
+
+    def _line_of_sight(self, reading: Reading) -> dict[str, Corrected]:
+        effects = {angles.LINE_OF_SIGHT.name: _needed(reading, "sight_distance_m")}
+        return {"staff_reading_m": self._combine(reading["staff_reading_m"], effects)}
+
+    def _staff(self, reading: Reading) -> dict[str, Corrected]:
+        difference_m, reference_c = reading["height_difference_m"], self.setting("reference_temperature_c")
+        warmer_k = _needed(reading, "temperature_c") - (20.0 if reference_c is None else reference_c)
+        if (per_k := self.setting("expansion_per_k")) is None and warmer_k:
+            raise InputError("The staff's expansion is not known. Give it on the staff's model.")
+        grown_m = difference_m * (per_k or 0) * warmer_k
+        return {"height_difference_m": self._combine(difference_m, {"scale": difference_m + grown_m}, grown_m)}
+
+    def _gravity(self, reading: Reading) -> dict[str, Corrected]:
+        """Periodic terms need the two readings themselves, and so are left to their user."""
+        difference_mgal = reading["gravity_difference_mgal"]
+        return {"gravity_difference_mgal": self._combine(difference_mgal, {"scale": difference_mgal})}
+
+    def _value(self, reading: Reading) -> dict[str, Corrected]:
+        value, curve = reading["value"], self.result["curve"]
+        if curve is None:
+            entry = self.result["parameters"]["correction_middle"]
+            return {"value": Corrected(value, entry["total"], entry["uncertainty"])}
+        low, high = curve["reading"][0], curve["reading"][-1]
+        if not low <= value <= high:
+            raise InputError(f"{number(value)} is outside the calibrated range, {number(low)} to {number(high)}.")
+        correction, uncertainty = (
+            float(np.interp(value, curve["reading"], curve[k])) for k in ("correction", "uncertainty")
+        )
+        return {"value": Corrected(value, correction, uncertainty)}
+
+
+def _needed(reading: Reading, key: str) -> float:
+    if key not in reading:
+        raise InputError(f"Give {key} too: the correction depends on it.")
+    return reading[key]

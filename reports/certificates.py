@@ -1,0 +1,143 @@
+"""Issuing, amending and withdrawing certificates, and the letterhead that they carry."""
+
+import logging
+
+from django.db import transaction
+from django.db.models import Max
+
+from accounts.models import User
+from accounts.roles import require
+from calibration.models import Calibration, Run
+from calibration.services.runs import locked
+from fieldwork.readers.errors import InputError
+from instruments.models import StoredFile
+
+from .documents.certificate import certificate_pdf
+from .documents.content import certificate_content, changes_between
+from .documents.dcc import certificate_xml
+from .documents.pdf import check_logo, file_stem
+from .models import Certificate, Letterhead, Withdrawal
+
+_logger = logging.getLogger(__name__)
+
+
+def is_certifiable(run: Run) -> bool:
+    """Our own findings about an instrument: not another laboratory's, and not a survey of a field."""
+    result = run.result
+    if not result or result["procedure"] == "certificate" or result["field"]:
+        return False
+    corrects = any(entry["is_correction"] for entry in result["parameters"].values())
+    return bool(corrects or result["checkpoints"] or result["verdict"]["conformity"])
+
+
+def valid_certificate(calibration: Calibration) -> Certificate | None:
+    return Certificate.objects.filter(
+        Certificate.with_status(Certificate.Status.VALID), calibration=calibration
+    ).first()
+
+
+@transaction.atomic
+def issue(calibration: Calibration, *, user: User) -> tuple[Certificate, bool]:
+    """Certify the approved result. False comes with the valid certificate that it already has."""
+    require(user, "reports.add_certificate")
+    calibration = locked(calibration, user)
+    if valid := valid_certificate(calibration):
+        return valid, False
+    return _issue(calibration, user, "Issued again after a withdrawal"), True
+
+
+@transaction.atomic
+def amend(certificate: Certificate, *, user: User, reason: str) -> tuple[Certificate, bool]:
+    """Replace it by one made from the records as they now are. False comes with that same amendment, made earlier."""
+    require(user, "reports.add_certificate")
+    if not reason.strip():
+        raise InputError("Say why the certificate is amended.")
+    calibration = locked(certificate.calibration, user)
+    if later := Certificate.objects.filter(amends=certificate).first():
+        if later.reason != reason:
+            raise InputError(f"{certificate} is already replaced by {later}. Amend that one.")
+        return later, False
+    return _issue(calibration, user, reason), True
+
+
+@transaction.atomic
+def withdraw(certificate: Certificate, *, user: User, reason: str) -> None:
+    require(user, "reports.change_certificate")
+    if not reason.strip():
+        raise InputError("Say why the certificate is withdrawn.")
+    locked(certificate.calibration, user)
+    certificate = Certificate.objects.get(pk=certificate.pk)
+    if certificate.status == Certificate.Status.SUPERSEDED:
+        raise InputError(f"{certificate} is already replaced by {certificate.amendment}. Withdraw that one.")
+    if certificate.status == Certificate.Status.VALID:
+        Withdrawal.objects.create(certificate=certificate, reason=reason, withdrawn_by=user)
+
+
+def follow_approval(calibration: Calibration, *, user: User, reason: str) -> None:
+    """No certificate stays valid for a result that is no longer the approved one."""
+    assert calibration.adopted_run
+    outdated = valid_certificate(calibration)
+    if is_certifiable(calibration.adopted_run) and (
+        outdated or Letterhead.of(calibration.organisation_id).issues_on_approval
+    ):
+        try:
+            with transaction.atomic():
+                _issue(calibration, user, reason or "The calibration was computed and approved again")
+            return
+        except InputError as error:  # the approval stands; issuing by hand shows the cause
+            _logger.warning("Calibration %s got no certificate: %s", calibration.pk, error)
+    if outdated:
+        withdraw(outdated, user=user, reason="Another result was approved")
+
+
+def _issue(calibration: Calibration, user: User, reason: str) -> Certificate:
+    """`reason` counts only if the calibration has an earlier certificate."""
+    run, organisation = calibration.adopted_run, calibration.organisation
+    if run is None or not is_certifiable(run):
+        raise InputError("Only an approved result of your own measuring, about an instrument, gets a certificate.")
+    # Holding this row until the commit is what keeps the numbers free of gaps and twins.
+    letterhead, _ = Letterhead.objects.select_for_update().get_or_create(organisation=organisation)
+    sequence = 1 + (Certificate.objects.filter(organisation=organisation).aggregate(last=Max("sequence"))["last"] or 0)
+    earlier = Certificate.objects.filter(calibration=calibration, amendment=None).first()
+    certificate = Certificate(
+        organisation=organisation,
+        sequence=sequence,
+        number=f"{letterhead.number_prefix}{sequence:06d}",
+        calibration=calibration,
+        run=run,
+        amends=earlier,
+        reason=reason if earlier else "",
+        issued_on=organisation.today(),
+        issued_by=user,
+    )
+    content = certificate.content = certificate_content(certificate, letterhead)
+    if earlier:
+        content["amends"] = {
+            "number": earlier.number,
+            "reason": reason,
+            "changes": changes_between(earlier.content, content),
+        }
+    logo, stem = bytes(letterhead.logo.content) if letterhead.logo else b"", file_stem(certificate.number)
+    certificate.pdf = StoredFile.store(organisation, f"{stem}.pdf", certificate_pdf(content, logo))
+    certificate.xml = StoredFile.store(organisation, f"{stem}.xml", certificate_xml(content))
+    certificate.save()
+    return certificate
+
+
+@transaction.atomic
+def save_letterhead(
+    letterhead: Letterhead,
+    *,
+    user: User,
+    logo: tuple[str, bytes] | None = None,
+    remove_logo: bool = False,
+    reason: str = "",
+) -> None:
+    """Certificates that were issued keep the letterhead that they had."""
+    require(user, "reports.change_letterhead")
+    if logo:
+        check_logo(*logo)
+        letterhead.logo = StoredFile.store(letterhead.organisation, *logo)
+    elif remove_logo:
+        letterhead.logo = None
+    letterhead.save_as(user, reason)

@@ -1,0 +1,1 @@
+"""Documents to keep and to hand over: PDF, XML and zip."""

@@ -1,0 +1,147 @@
+"""A certificate as PDF/A, with what ISO/IEC 17025, 7.8 asks for."""
+
+import datetime as dt
+from typing import Any
+
+from calibration.procedures.conformity import TONES
+from calibration.procedures.formatting import decimals_for, number
+from calibration.procedures.presentation import TextTable, quantity_row
+
+from . import pdf
+from .content import Content
+from .figures import figure
+from .pdf import Block
+
+UNCERTAINTY = (
+    "U is the expanded uncertainty: the combined standard uncertainty times the coverage factor k, which is "
+    "Student's t for 95 % at the effective degrees of freedom (JCGM 100, annex G)."
+)
+_ROUNDING = "It is rounded to two digits, and the value to the same place."
+SCOPE = (
+    "The results hold only for this item, as it was on the day of measuring. Reproduce this certificate only in full."
+)
+
+
+def certificate_pdf(content: Content, logo: bytes) -> bytes:
+    laboratory, blocks = content["laboratory"], []
+    if amends := content["amends"]:
+        details = [f"Reason: {amends['reason']}", amends["changes"]]
+        blocks.append(pdf.verdict("doubtful", f"Amendment: it replaces certificate {amends['number']}", details))
+    blocks += [*_particulars(content), *_method(content["work"])]
+    for result in content["results"]:
+        blocks += _result(result, content)
+    links = content["traceability"]["links"]
+    blocks += [pdf.heading("Traceability"), *pdf.paragraphs(content["traceability"]["statement"])]
+    blocks.append(pdf.facts((link["role"], f"{link['text']}. {link['doubt']}".strip()) for link in links))
+    blocks += [pdf.heading("Notes"), *pdf.paragraphs(content["notes"], SCOPE)]
+    software = content["software"]
+    blocks += pdf.paragraphs(
+        f"Etalon {software['version']}, run {software['run']}. Hash of its inputs: {software['input_hash']}",
+        f"The QR code shows whether this certificate is still valid: {content['check_url']}",
+        small=True,
+    )
+    return pdf.document(
+        [*blocks, {"kind": "end", "text": "End of the certificate"}],
+        title="Calibration certificate",
+        author=laboratory["name"],
+        address=_contact(laboratory, named=False),
+        day=dt.date.fromisoformat(content["issued_on"]),
+        reference=f"No. {content['number']}",
+        logo=logo,
+        qr=pdf.qr_code(content["check_url"]),
+    )
+
+
+def _contact(party: dict[str, str], *, named: bool) -> str:
+    lines = [party["name"] * named, *party["address"].splitlines(), party["email"]]
+    return ", ".join(line.strip() for line in lines if line.strip())
+
+
+def _particulars(content: Content) -> list[Block]:
+    item, work = content["item"], content["work"]
+    rows = [
+        ("Item", f"{item['kind']}: {item['maker']} {item['model']}"),
+        ("Serial number", item["serial"]),
+        ("Asset tag", item["asset_tag"]),
+        ("Firmware", item["firmware"]),
+        ("Measured with", item["accessory"]),
+        ("Customer", _contact(content["customer"], named=True)),
+        ("Measured on", " to ".join(dict.fromkeys((work["first_day"], work["last_day"])))),
+        ("Place", work["place"] or "Not recorded"),
+        ("Observer", work["observers"]),
+        ("Authorised by", " and ".join(dict.fromkeys((content["approved_by"], content["issued_by"])))),
+        ("Issued on", content["issued_on"]),
+        ("Next due, as agreed", content["due_on"]),
+    ]
+    return [pdf.facts(rows)]
+
+
+def condition_text(condition: dict[str, Any]) -> str:
+    return f"{' to '.join(dict.fromkeys(number(condition[end]) for end in ('low', 'high')))} {condition['unit']}"
+
+
+def _method(work: dict[str, Any]) -> list[Block]:
+    conditions = [(one["label"], condition_text(one)) for one in work["conditions"]]
+    measured = any(label == "Temperature" for label, _ in conditions)
+    conditions.insert(0, ("Conditions", work["weather"] or "Not recorded" * (not measured)))
+    rows = [("Method", f"{work['method']}. {work['description']}"), *conditions]
+    return [pdf.heading("Method and conditions"), pdf.facts([*rows, ("Work on the item", "; ".join(work["events"]))])]
+
+
+def result_title(result: dict[str, Any]) -> str:
+    return f"Results as {'left, after adjustment or repair' if result['as_left'] else 'found'}, {result['day']}"
+
+
+def _result(result: dict[str, Any], content: Content) -> list[Block]:
+    """An as-found result that only precedes the certified one is given in short."""
+    blocks, is_last = [pdf.heading(result_title(result))], result is content["results"][-1]
+    if result["as_left"] and len(content["results"]) == 1:
+        blocks += pdf.paragraphs("There is no approved result from before the adjustment or repair.")
+    blocks += [pdf.table(table) for table in (_parameters(result, is_last), *_figures(result)) if table.rows]
+    if is_last:
+        blocks += pdf.paragraphs(result["convention"], f"Example. {result['example']}" * bool(result["example"]))
+    blocks.append(_conformity(result))
+    if is_last:
+        blocks += figure(content["plot"]) if content["plot"] else []
+        blocks += [pdf.table(TextTable(**table)) for table in result["tables"]]
+        blocks += [pdf.heading("Remarks"), *pdf.paragraphs(*result["remarks"])] if result["remarks"] else []
+    return blocks
+
+
+def _parameters(result: dict[str, Any], explained: bool) -> TextTable:
+    entries, rows = result["parameters"], []
+    on_board = any(entry["onboard"] for entry in entries)
+    for entry in entries:
+        decimals, unit = decimals_for(entry["expanded_uncertainty"]), entry["unit"]
+        value, total = (f"{number(entry[key], decimals, signed=True)} {unit}" for key in ("value", "total"))
+        spread = [f"{number(entry['expanded_uncertainty'], decimals)} {unit}", number(entry["coverage_factor"], 2)]
+        dof = "over 1000" if entry["dof"] > 1000 else number(entry["dof"], 0)
+        rows.append(
+            [
+                entry["label"],
+                value,
+                *(["Held fixed", "", ""] if decimals is None else [*spread, dof]),
+                *[total] * on_board,
+            ]
+        )
+    what = "Correction" if all(entry["is_correction"] for entry in entries) else "Value"
+    headings = ["", what, "U", "k", "Effective dof", *["With nothing set on board"] * on_board]
+    return TextTable("", headings, rows, f"{UNCERTAINTY} {_ROUNDING}" * explained)
+
+
+def _figures(result: dict[str, Any]) -> list[TextTable]:
+    rows = [quantity_row(entry) for entry in result["quantities"]]
+    headings = ["", "Value", "Standard deviation", f"{100 * result['level']:g} % interval"]
+    filled = [index for index in range(len(headings)) if any(row[index] for row in rows)]
+    figures = TextTable("", [headings[i] for i in filled], [[row[i] for i in filled] for row in rows])
+    return [figures, TextTable("", ["Question", "Answer"], result["questions"])]
+
+
+def _conformity(result: dict[str, Any]) -> Block:
+    if result["problems"]:
+        details = [*result["problems"], f"Approved all the same, because: {result['justification']}"]
+        return pdf.verdict("bad", "The measurement failed its tests. No conformity is stated.", details)
+    if conformity := result["conformity"]:
+        details = [conformity["statement"], conformity["decision"]]
+        return pdf.verdict(TONES[conformity["outcome"]], f"Conformity: {conformity['label'].lower()}", details)
+    return pdf.verdict("neutral", "No conformity is stated", ["No tolerance was given."])

@@ -1,0 +1,198 @@
+"""All that a certificate says, gathered once from the records. The PDF and the XML are both made from this."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from typing import Any
+
+from calibration import __version__
+from calibration.corrections import WORK
+from calibration.history import NEWEST_FIRST
+from calibration.models import Calibration, Standing
+from calibration.procedures import get_procedure, presentation
+from calibration.procedures.formatting import listing
+from calibration.traceability import chain_of
+from fieldwork.readers.observations import HUMIDITY, PRESSURE, TEMPERATURE
+from fieldwork.readers.units import symbol
+
+from ..models import Certificate, Letterhead
+from .examples import worked_correction
+
+Content = dict[str, Any]
+
+# An as-found result older than this tells of some other visit to the workshop.
+_LONGEST_STAY = dt.timedelta(days=180)
+_PARTS = {
+    "laboratory": "the laboratory",
+    "customer": "the customer",
+    "item": "the instrument",
+    "work": "the method or conditions",
+    "results": "the results",
+    "traceability": "the traceability",
+    "notes": "the notes",
+    "due_on": "the due date",
+}
+_OF_A_PARAMETER = (
+    "label",
+    "unit",
+    "expanded_uncertainty",
+    "coverage_factor",
+    "dof",
+    "onboard",
+    "total",
+    "is_correction",
+)
+
+
+def certificate_content(certificate: Certificate, letterhead: Letterhead) -> Content:
+    calibration, run = certificate.calibration, certificate.run
+    instrument, owner = calibration.instrument, calibration.instrument.owner
+    laboratory = {"name": certificate.organisation.name, "address": letterhead.address, "email": letterhead.email}
+    standing = Standing.objects.filter(calibration=calibration, out_of_tolerance=False).first()
+    as_found = _as_found_before(calibration)
+    assert run.result
+    return {
+        "number": certificate.number,
+        "issued_on": certificate.issued_on.isoformat(),
+        "issued_by": str(certificate.issued_by),
+        "approved_by": str(calibration.approved_by),
+        "check_url": certificate.check_url,
+        "laboratory": laboratory | {"country": letterhead.country},
+        "customer": {"name": owner.name, "address": owner.address, "email": owner.email} if owner else laboratory,
+        "item": {
+            "kind": instrument.model.get_kind_display(),
+            "maker": instrument.model.maker,
+            "model": instrument.model.name,
+            **{name: getattr(instrument, name) for name in ("serial", "asset_tag", "firmware")},
+            "accessory": str(calibration.accessory or ""),
+        },
+        "work": _work(calibration, as_found),
+        "results": [_result(one) for one in (as_found, calibration) if one],
+        "plot": next(iter(run.result["plots"]), None),
+        "traceability": _traceability(calibration),
+        "notes": letterhead.notes,
+        "due_on": str(standing.due_on) if standing and standing.due_on and letterhead.shows_due_date else "",
+        "software": {"version": run.software_version or __version__, "run": run.pk, "input_hash": run.input_hash},
+        "amends": None,
+    }
+
+
+def changes_between(earlier: Content, later: Content) -> str:
+    changed = [what for key, what in _PARTS.items() if earlier[key] != later[key]]
+    return f"Changed: {listing(changed, 8)}." if changed else "Its statements are unchanged."
+
+
+def _as_found_before(calibration: Calibration) -> Calibration | None:
+    """For an as-left result: the approved one just before it, if that was as found."""
+    if calibration.stage != Calibration.Stage.AS_LEFT:
+        return None
+    same = {name: getattr(calibration, name) for name in ("instrument", "accessory", "procedure", "state")}
+    days = (calibration.measured_on - _LONGEST_STAY, calibration.measured_on)
+    earlier = Calibration.objects.filter(**same, measured_on__range=days)
+    last = earlier.exclude(measured_on=calibration.measured_on, stage=calibration.stage).order_by(*NEWEST_FIRST).first()
+    return last if last and last.stage == Calibration.Stage.AS_FOUND else None
+
+
+def _work(calibration: Calibration, as_found: Calibration | None) -> dict[str, Any]:
+    run, procedure = calibration.adopted_run, get_procedure(calibration.procedure)
+    assert run and run.result
+    sessions, statistics = list(calibration.sessions.order_by("measured_on")), run.result["statistics"]
+    first_day, field = (
+        min(as_found.measured_on if as_found else dt.date.max, sessions[0].measured_on),
+        sessions[0].field,
+    )
+    adjusted = f"Least squares, with {statistics['dof']} degrees of freedom." if statistics["dof"] else ""
+    left_out = statistics["excluded"] + sum(entry["rejected"] for entry in run.result["residuals"])
+    events = calibration.instrument.events.filter(
+        kind__in=WORK, occurred_on__range=(first_day, calibration.measured_on)
+    )
+    return {
+        "first_day": first_day.isoformat(),
+        "last_day": calibration.measured_on.isoformat(),
+        "place": _joined([*([field.name, field.location] if field else []), *(one.place for one in sessions)]),
+        "weather": _joined(session.conditions for session in sessions),
+        "observers": _joined(session.observer for session in sessions),
+        "method": procedure.title,
+        "description": " ".join(
+            filter(
+                None,
+                [
+                    run.result["verdict"]["summary"],
+                    f"{statistics['readings']} readings.",
+                    f"{left_out} left out." * bool(left_out),
+                    adjusted,
+                ],
+            )
+        ),
+        "conditions": list(_conditions(run.snapshot)),
+        "events": [
+            f"{event}{f': {event.description}' * bool(event.description)}" for event in events.order_by("occurred_on")
+        ],
+    }
+
+
+def _joined(texts: Iterable[str]) -> str:
+    return ", ".join(dict.fromkeys(filter(None, texts)))
+
+
+def _conditions(snapshot: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    settings, rows = snapshot["settings"], [row for row in snapshot["rows"] if "excluded" not in row]
+    for column in (TEMPERATURE, PRESSURE, HUMIDITY):
+        values = [row[column.key] for row in rows if column.key in row]
+        if column is TEMPERATURE and (
+            booked := settings.get("setup_temperatures") or settings.get("temperature_c") is not None
+        ):
+            values = [float(v) for v in booked.values()] if isinstance(booked, dict) else [settings["temperature_c"]]
+        if values:
+            yield {"label": column.label, "low": min(values), "high": max(values), "unit": symbol(column.unit)}
+    for key, label, unit in (
+        ("onboard_constant_mm", "Prism constant on board", "mm"),
+        ("onboard_scale_ppm", "Scale on board", "ppm"),
+    ):
+        if settings.get(key) is not None:
+            yield {"label": label, "low": settings[key], "high": settings[key], "unit": unit}
+
+
+def _result(calibration: Calibration) -> dict[str, Any]:
+    """A parameter's `value` applies to a reading as the instrument displays it."""
+    assert calibration.adopted_run
+    result: Any = calibration.adopted_run.result
+    verdict, model = result["verdict"], calibration.instrument.model
+    tables = (presentation.own_table(one) for one in result["tables"] if one["finding"] and one["title"] != "Loops")
+    return {
+        "as_left": calibration.stage == Calibration.Stage.AS_LEFT,
+        "day": calibration.measured_on.isoformat(),
+        "parameters": [
+            {"name": name, "value": entry["value"] + entry["applied"], **{key: entry[key] for key in _OF_A_PARAMETER}}
+            for name, entry in result["parameters"].items()
+        ],
+        "quantities": [{"name": name, **entry} for name, entry in result["quantities"].items()],
+        "level": 1 - result["settings"].get("alpha", 0.05),
+        "questions": [
+            [test["label"], test["verdict"]] for test in result["tests"].values() if test["label"].startswith("(")
+        ],
+        "tables": [asdict(table) | {"flagged": []} for table in tables],
+        "convention": result["convention"],
+        "example": worked_correction(result, model.kind, model.constants()),
+        "conformity": verdict["conformity"] if verdict["sound"] else None,
+        "problems": verdict["problems"],
+        "justification": "" if verdict["sound"] else calibration.review_note,
+        "remarks": result["warnings"],
+    }
+
+
+def _traceability(calibration: Calibration) -> dict[str, Any]:
+    run, procedure = calibration.adopted_run, get_procedure(calibration.procedure)
+    assert run
+    links = [{"role": link.role, "text": link.text, "doubt": link.doubt} for link in chain_of(run)]
+    if links:
+        statement = "The results rest on these standards, and are traceable through their certificates."
+    elif procedure.uses_field or procedure.columns_for:
+        statement = "No reference standard is recorded for this measurement, so no traceability is claimed."
+    else:
+        statement = (
+            "The method compares the instrument with itself and uses no standard. It gives no traceability to the SI."
+        )
+    if any(link["doubt"] for link in links):
+        statement = "The results rest on these standards. Their traceability is in doubt."
+    return {"statement": statement, "links": links}

@@ -1,0 +1,136 @@
+"""PDF/A, by Typst. Templates get their data as JSON, so that users' text stays text."""
+
+import datetime as dt
+import json
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from calibration.procedures.presentation import TextTable
+from fieldwork.readers.errors import InputError
+
+Block = dict[str, Any]
+
+_TEMPLATES = Path(__file__).parent / "templates"
+_LARGEST_LOGO_BYTES, _LARGEST_LOGO_PIXELS = 500_000, 4000
+_MISSING_GLYPH = re.compile(r'the text `"(.{1,40}?)"` could not be displayed')
+_LONGEST_WORD = re.compile(r"([^\s/]{64})(?=[^\s/])")
+
+
+def heading(text: str) -> Block:
+    return {"kind": "heading", "text": text}
+
+
+def paragraphs(*texts: str, small: bool = False) -> list[Block]:
+    return [{"kind": "note" if small else "text", "text": text} for text in texts if text]
+
+
+def facts(rows: Iterable[Sequence[Any]]) -> Block:
+    """Labels with their values; those that have none are left out."""
+    return {"kind": "facts", "rows": [[label, str(value)] for label, value in rows if value]}
+
+
+def verdict(tone: str, headline: str, details: Sequence[str]) -> Block:
+    return {"kind": "verdict", "tone": tone, "text": headline, "details": list(details)}
+
+
+def table(shown: TextTable) -> Block:
+    rows = [[str(cell) for cell in row] for row in shown.rows]
+    return {
+        "kind": "table",
+        "text": shown.title,
+        "headings": shown.headings,
+        "rows": rows,
+        "note": shown.note,
+        "flagged": sorted(shown.flagged),
+    }
+
+
+def qr_code(url: str) -> str:
+    """As SVG."""
+    import segno
+
+    return (
+        segno.make(url, error="m")
+        .svg_inline(border=0, omitsize=True)
+        .replace("<svg ", '<svg xmlns="http://www.w3.org/2000/svg" ')
+    )
+
+
+def file_stem(text: str) -> str:
+    """Users' text as part of a file's name, with no way out of its folder."""
+    return re.sub(r"[^\w-]+", "-", text).strip("-")[:80] or "unnamed"
+
+
+def document(
+    blocks: Sequence[Block], *, title: str, author: str, day: dt.date, reference: str, logo: bytes = b"", **more: Any
+) -> bytes:
+    """`reference` stands at the foot of every page."""
+    data = {"title": title, "author": author, "reference": reference, "blocks": blocks, "address": "", "qr": "", **more}
+    return render("document.typ", data, day, logo)
+
+
+def render(template: str, data: dict[str, Any], day: dt.date, logo: bytes = b"") -> bytes:
+    import typst
+
+    text = json.dumps(_printable(data) | {"day": [day.year, day.month, day.day], "logo": list(logo)})
+    try:
+        pdf: Any = typst.compile(
+            _TEMPLATES / template,
+            sys_inputs={"data": text},
+            font_paths=_fonts(),
+            pdf_standards=["a-2b"],
+            pdf_tags=False,
+        )
+    except typst.TypstError as error:
+        if missing := _MISSING_GLYPH.search(error.message):
+            raise InputError(
+                f"No font on the server has the character “{missing[1]}”. Install one that has it, such as Noto, "
+                "and start Etalon again; or write the name or note without it."
+            ) from None
+        raise
+    return pdf
+
+
+def check_logo(name: str, content: bytes) -> None:
+    import typst
+
+    is_png = content.startswith(b"\x89PNG\r\n\x1a\n")
+    frame = None if is_png else re.search(rb"\xff[\xc0-\xc2]\x00.\x08(..)(..)", content, re.DOTALL)
+    sides = (
+        (content[16:20], content[20:24]) if is_png else frame.groups() if frame and content[:2] == b"\xff\xd8" else ()
+    )
+    if not sides or len(content) > _LARGEST_LOGO_BYTES or max(map(int.from_bytes, sides)) > _LARGEST_LOGO_PIXELS:
+        limits = f"{_LARGEST_LOGO_BYTES // 1000} kB and {_LARGEST_LOGO_PIXELS} pixels a side"
+        raise InputError(f"The logo must be a PNG or JPEG picture of at most {limits}.", file=name)
+    try:
+        document([], title="Logo", author="Etalon", day=dt.date.today(), reference="", logo=content)
+    except typst.TypstError:
+        raise InputError(
+            "The picture is damaged, or cannot go into a PDF/A. Save it again as PNG.", file=name
+        ) from None
+
+
+@cache
+def _fonts() -> Any:
+    """Typst's own cover Latin, Greek and Cyrillic. The machine's fill in other scripts."""
+    import typst
+
+    return typst.Fonts()
+
+
+def _printable(data: Any) -> Any:
+    """With no control characters, which no font has, and with places to break in words too long for a line."""
+    if isinstance(data, dict):
+        return {key: value if key == "qr" else _printable(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_printable(value) for value in data]
+    if not isinstance(data, str):
+        return data
+    text = data.replace("\r\n", "\n")
+    if not text.isprintable():
+        text = "".join(c if c in "\n\u200c\u200d" or unicodedata.category(c)[0] != "C" else " " for c in text)
+    return _LONGEST_WORD.sub("\\1\u200b", text)

@@ -1,0 +1,22 @@
+"""A calibration's certificate follows its approval."""
+
+from typing import Any
+
+from django.dispatch import receiver
+
+from accounts.models import User
+from calibration import signals
+from calibration.models import Calibration
+
+from . import certificates
+
+
+@receiver(signals.approved)
+def _approved(calibration: Calibration, user: User, reason: str, **_: Any) -> None:
+    certificates.follow_approval(calibration, user=user, reason=reason)
+
+
+@receiver(signals.approval_withdrawn)
+def _approval_withdrawn(calibration: Calibration, user: User, reason: str, **_: Any) -> None:
+    if valid := certificates.valid_certificate(calibration):
+        certificates.withdraw(valid, user=user, reason=f"The approval was withdrawn: {reason}")

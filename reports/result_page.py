@@ -10,14 +10,16 @@ from django.http import Http404, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
 from accounts.exports import download
+from accounts.models import User
 from accounts.pages import SignedInRequest, page, render_page, visible_or_404
 from calibration.models import Calibration, Run
 from calibration.procedures import Inputs, get_procedure, presentation
-from calibration.procedures.settings import as_text
+from calibration.services.review import bar_to_approval
 from calibration.services.runs import retest_settings
 from calibration.traceability import chain_of
 from fieldwork.readers.errors import InputError
 
+from .certificates import is_certifiable
 from .charts.result import result_charts
 from .paging import Pages
 
@@ -52,7 +54,7 @@ def result_page(request: SignedInRequest, pk: int) -> HttpResponseBase:
         is_adopted=run.pk == calibration.adopted_run_id,
         is_latest=run.pk == calibration.latest_run_id,
         is_unfinished=run.state in Run.UNFINISHED,
-        may_approve=_awaits_approval(run, calibration) and request.user.has_perm("calibration.approve_calibration"),
+        **_review(run, calibration, request.user),
         can_retest=bool(run.result and retest_settings(procedure)),
         export=procedure.export,
         has_own_worker=not settings.REDIS_URL,
@@ -60,21 +62,35 @@ def result_page(request: SignedInRequest, pk: int) -> HttpResponseBase:
     )
 
 
-def _awaits_approval(run: Run, calibration: Calibration) -> bool:
+def _review(run: Run, calibration: Calibration, user: User) -> dict[str, Any]:
+    """What this person can do with the run, and its certificates."""
     is_new = run.pk == calibration.latest_run_id != calibration.adopted_run_id
-    return is_new and bool(run.result) and not run.is_stale and calibration.state != Calibration.State.DISCARDED
+    waits = is_new and bool(run.result) and not run.is_stale and calibration.state != Calibration.State.DISCARDED
+    approves, submitted = (
+        user.has_perm("calibration.approve_calibration"),
+        calibration.review == Calibration.Review.SUBMITTED,
+    )
+    bar = bar_to_approval(run, calibration, user) if waits and approves else ""
+    may_approve, certificates = waits and approves and not bar, list(calibration.certificates.defer("content"))
+    valid = next((one for one in certificates if one.status == one.Status.VALID), None)
+    is_adopted = run.pk == calibration.adopted_run_id
+    return {
+        "may_approve": may_approve,
+        "may_submit": waits and not may_approve and not submitted and user.has_perm("calibration.change_calibration"),
+        "may_return": is_new and submitted and approves,
+        "may_issue": is_adopted and not valid and approves and is_certifiable(run),
+        "in_review": is_new and calibration.review != Calibration.Review.UNSUBMITTED,
+        "bar": bar * submitted,
+        "certificates": certificates,
+        "valid_certificate": valid if is_adopted else None,
+    }
 
 
 def presented(result: dict[str, Any], query: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """With the `query` of a page's address, long tables are cut to the pages that it asks for."""
     pages = Pages(query or {})
     shown = result if query is None else pages.cut_result(result)
-    declared = get_procedure(result["procedure"]).all_settings
-    rows = [[s.label, s.key, as_text(result["settings"][s.key])] for s in declared if s.key in result["settings"]]
-    evidence = [
-        *presentation.evidence_tables(shown),
-        presentation.TextTable("Settings", ["Setting", "Key", "Value"], rows),
-    ]
+    evidence = [*presentation.evidence_tables(shown), presentation.settings_table(result)]
     suspects = [entry for entry in result["residuals"] + result["prior_residuals"] if entry["outlier"]]
     if suspects and pages.is_cut("Residuals"):
         suspects.sort(key=lambda entry: -abs(entry["statistic"] or 0))

@@ -8,6 +8,7 @@ from django.db.models import Max
 from accounts.models import User
 from accounts.roles import require
 from calibration.models import Calibration, Run
+from calibration.procedures import get_procedure
 from calibration.services.runs import locked
 from fieldwork.readers.errors import InputError
 from instruments.models import StoredFile
@@ -22,9 +23,11 @@ _logger = logging.getLogger(__name__)
 
 
 def is_certifiable(run: Run) -> bool:
-    """Our own findings about an instrument: not another laboratory's, and not a survey of a field."""
+    """Our own findings about an instrument: not another laboratory's, a survey of a field, or a self-calibration."""
     result = run.result
     if not result or result["procedure"] == "certificate" or result["field"]:
+        return False
+    if get_procedure(result["procedure"]).only_watches:
         return False
     corrects = any(entry["is_correction"] for entry in result["parameters"].values())
     return bool(corrects or result["checkpoints"] or result["verdict"]["conformity"])

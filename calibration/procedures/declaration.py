@@ -123,7 +123,7 @@ class Procedure:
     layouts: Mapping[str, Sequence[Row]] = field(default_factory=dict, repr=False)
     only_checks: tuple[str, ...] = ()
     aspect: str = ""
-    only_watches: bool = False  # its corrections join the history, but have no say in a due date
+    only_watches: bool = False  # its corrections join the history, but give no due date and no certificate
     compares_with_previous: bool = False
     follows_seasons: bool = False  # its field moves with them
 

@@ -19,8 +19,8 @@ from .fitting.terms import report_candidates
 from .formatting import listing
 from .networks import kinds, reporting
 from .networks.adjusting import Adjusted, adjust_survey, check_survey
+from .networks.preparation import prepare_survey
 from .networks.settings import DATUMS, SETTINGS, TERM_LABELS, TERMS
-from .networks.survey import prepare_survey
 from .networks.terms import terms_on_offer
 from .networks.uncertainty import Uncertainty
 from .result import Result

@@ -22,6 +22,15 @@ class TextTable:
     flagged: frozenset[int] = frozenset()
     is_wide: bool = False
 
+    def shortened(self, most: int) -> "TextTable":
+        """At most about `most` rows, the flagged ones among them."""
+        if len(self.rows) <= most:
+            return self
+        kept = sorted(self.flagged.union(range(most)))
+        note = f"{self.note} {len(kept):,} of {len(self.rows):,} rows are shown; the JSON result has all."
+        flagged = frozenset(position for position, index in enumerate(kept) if index in self.flagged)
+        return TextTable(self.title, self.headings, [self.rows[index] for index in kept], note, flagged)
+
 
 @dataclass(frozen=True)
 class Verdict:

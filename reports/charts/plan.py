@@ -5,12 +5,10 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
+from ..strokes import strokes_of
 from .style import ACCENT, INK, MUTED, TONE_COLOURS, Chart, chart, label
 
 _MOST_NAMED = 60
-# A unit circle as a start and four Bézier curves.
-_HANDLE = 0.5523
-_CIRCLE = np.array([1, *(turn * place for turn in (1, 1j, -1, -1j) for place in (1 + _HANDLE * 1j, _HANDLE + 1j, 1j))])
 _LINES = {
     "segments": {"color": MUTED, "width": 0.6},
     "suspect_segments": {"color": TONE_COLOURS["bad"], "width": 2.5},
@@ -50,12 +48,8 @@ def _marks(series: dict[str, Any], is_crowded: bool) -> go.Scatter:
 
 def _lines(series: dict[str, Any]) -> dict[str, Any]:
     """One path for all. As a trace, each stroke would be an element of its own, and thousands stall a browser."""
-    places, form = np.array(series["y"]) + 1j * np.array(series["x"]), "M{},{}L{},{}"
-    if series["kind"] == "ellipses":
-        major, minor, azimuth = (np.array(series[key])[:, None] for key in ("major", "minor", "azimuth"))
-        places = places[:, None] + (major * _CIRCLE.real + 1j * minor * _CIRCLE.imag) * np.exp(1j * azimuth)
-        form = "M{},{}" + "C{},{} {},{} {},{}" * 4
-    strokes = np.stack([places.imag, places.real], axis=-1).reshape(-1, form.count("{}")).round(3).tolist()
+    form = "M{},{}" + ("C{},{} {},{} {},{}" * 4 if series["kind"] == "ellipses" else "L{},{}")
+    strokes = strokes_of(series).reshape(-1, form.count("{}")).round(3).tolist()
     path, line = "".join(form.format(*stroke) for stroke in strokes), _LINES[series["kind"]]
     return {
         "type": "path",

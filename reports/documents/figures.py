@@ -8,9 +8,10 @@ import numpy as np
 from calibration.adjustment.covariance import Array
 from calibration.procedures.formatting import number
 
+from ..strokes import STROKE_KINDS, strokes_of
 from .pdf import Block
 
-_MOST_POINTS = 2000
+_MOST_POINTS, _MOST_NAMED = 2000, 60
 
 
 class _Axis:
@@ -39,6 +40,8 @@ def _columns(series: dict[str, Any]) -> Array:
 
 def figure(plot: dict[str, Any]) -> list[Block]:
     """Nothing for a plot with no points."""
+    if plot.get("equal_scale"):
+        return [_plan(plot)]
     drawn = [(series, columns) for series in plot["series"] if (columns := _columns(series)).size]
     if not drawn:
         return []
@@ -54,14 +57,28 @@ def figure(plot: dict[str, Any]) -> list[Block]:
         }
         for series, (x, y, spread) in drawn
     ]
-    labels = {key: plot[key] for key in ("x_label", "y_label", "note")}
-    return [
-        {
-            "kind": "figure",
-            "text": plot["title"],
-            "traces": traces,
-            "x_ticks": across.ticks(),
-            "y_ticks": up.ticks(),
-            **labels,
-        }
-    ]
+    return [_block(plot, traces, across, up)]
+
+
+def _plan(plot: dict[str, Any]) -> Block:
+    """In a square, at one scale both ways. In a crowd, the ellipses stand for their points."""
+    shapes = [strokes_of(s) if s["kind"] in STROKE_KINDS else np.column_stack([s["x"], s["y"]]) for s in plot["series"]]
+    places = np.vstack([shape.reshape(-1, 2) for shape in shapes])
+    reach = np.ptp(places, axis=0).max() / 2 * np.array([-1, 1])
+    across, up = (_Axis(middle + reach) for middle in (places.min(axis=0) + places.max(axis=0)) / 2)
+    traces: list[dict[str, Any]] = []
+    for series, shape in zip(plot["series"], shapes, strict=True):
+        points = np.stack([across.places(shape[..., 0]), up.places(shape[..., 1])], axis=-1).tolist()
+        trace, is_crowded = {"kind": series["kind"], "name": series["name"]}, len(shape) > _MOST_NAMED
+        if series["kind"] in STROKE_KINDS:
+            traces.append(trace | {"strokes": points, "points": []})
+        elif not (is_crowded and series["kind"] == "marks"):
+            labels = [] if is_crowded else series.get("labels", [])
+            traces.append(trace | {"points": [[x, y, y, y] for x, y in points], "labels": labels})
+    return _block(plot, traces, across, up)
+
+
+def _block(plot: dict[str, Any], traces: list[dict[str, Any]], across: _Axis, up: _Axis) -> Block:
+    about = {key: plot[key] for key in ("x_label", "y_label", "note")} | {"equal_scale": plot.get("equal_scale", False)}
+    ticks = {"x_ticks": across.ticks(), "y_ticks": up.ticks()}
+    return {"kind": "figure", "text": plot["title"], "traces": traces, **ticks, **about}

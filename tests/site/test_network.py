@@ -16,6 +16,7 @@ from fieldwork.models import CalibrationField
 from fieldwork.readers.errors import InputError
 from fieldwork.services import digest
 from instruments.models import InstrumentModel, Policy
+from reports.certificates import is_certifiable
 from tests.procedures.test_gama import document, figures
 from tests.procedures.test_network import PRECISION, simulated, two_instruments
 from tests.site.conftest import DAY, work
@@ -46,6 +47,7 @@ def test_xml_is_previewed_stored_computed_shown_and_written_again(firm):
         "Fixed",
     ]
     assert "&lt;b&gt;E" in plan["data"][0]["text"]
+    assert client.get(reverse("report", args=[Calibration.objects.get().latest_run_id])).getvalue()[:4] == b"%PDF"
     written = client.get(page + "?export").getvalue()
     assert figures(compute("network", written)) == pytest.approx(figures(result), abs=1e-7, rel=0)
 
@@ -90,7 +92,8 @@ def test_a_self_calibration_joins_the_history_but_moves_no_due_date(firm):
     before = Standing.objects.get(instrument=firm.instrument)
     settings = {"terms": "constant,refraction", "instrument": "TS2", **PRECISION}
     calibration = firm.approved(two_instruments(), procedure="network", settings=settings, field=None)
-    assert calibration.adopted_run.is_sound
+    assert calibration.adopted_run.is_sound and not calibration.certificates.exists()
+    assert not is_certifiable(calibration.adopted_run)
     assert [(e.name, round(e.total)) for e in Estimate.objects.filter(run=calibration.adopted_run)] == [
         ("additive_constant", -3)
     ]

@@ -116,8 +116,9 @@ def _summarise(adjusted: Adjusted, result: Result) -> None:
     datum = "free" if adjusted.defect else "weighted" if is_weighted else "fixed"
     result.statistics |= {"unknowns": len(survey.names), "defect": adjusted.defect}
     result.summary = f"{len(result.marks):,} points in {int(points.used.any(axis=0).sum())}D. {DATUMS[datum]}."
-    if adjusted.defect and np.isnan(points.given_m[points.datum]).all():
-        result.summary += " No coordinates of those were given, so the frame is arbitrary."
+    if adjusted.defect and (unplaced := points.datum & np.isnan(points.given_m)).any():
+        which = "these" if unplaced.sum() == points.datum.sum() else points.listed(unplaced.any(axis=1))
+        result.summary += f" No coordinates of {which} were given, so the frame is arbitrary."
     if survey.terms:
         result.summary += " A self-calibration watches the instrument; it does not set its due date."
     if np.isfinite(survey.earth.radius_m) and points.used.any(axis=0).all():

@@ -165,5 +165,7 @@ def _convert(body: list[NumberedRow], found: list[Found], reader: CellReader, na
 
 def _must_be_filled(this: Found, found: list[Found], cells: Sequence[Any]) -> bool:
     key = this.column.stands_for or (this.column.key if this.column.required else "")
+    if not key:
+        return False
     alternatives = [i for i, f in enumerate(found) if key in (f.column.key, f.column.stands_for)]
-    return bool(key) and found[alternatives[0]] is this and all(cells[i] == "" for i in alternatives)
+    return found[alternatives[0]] is this and all(cells[i] == "" for i in alternatives)

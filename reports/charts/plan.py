@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
+from calibration.adjustment.covariance import Array
+
 from ..strokes import strokes_of
 from .style import ACCENT, INK, MUTED, TONE_COLOURS, Chart, chart, label
 
@@ -24,11 +26,26 @@ _MARKERS = {
 def plan_chart(plot: dict[str, Any]) -> Chart:
     marks = [series for series in plot["series"] if series["kind"] in _MARKERS]
     is_crowded = sum(len(series["x"]) for series in marks) > _MOST_NAMED
-    traces = [_marks(series, is_crowded) for series in marks]
-    shapes = [_lines(series) for series in plot["series"] if series["kind"] in _LINES]
-    x, y = ({"title": {"text": label(plot[f"{a}_label"])}, "zeroline": False, "hoverformat": ".3f"} for a in "xy")
-    axes = {"xaxis": x, "yaxis": y | {"scaleanchor": "x"}}
-    return chart(plot["title"], traces, plot["note"], showlegend=True, shapes=shapes, **axes)
+    lines = [(series, strokes_of(series)) for series in plot["series"] if series["kind"] in _LINES]
+    keys = [
+        go.Scatter(x=[None], y=[None], mode="lines", line=_LINES[s["kind"]], name=label(s["name"])) for s, _ in lines
+    ]
+    x, y = (
+        {
+            "title": {"text": label(plot[f"{name}_label"])},
+            "zeroline": False,
+            "hoverformat": ".3f",
+            "autorangeoptions": {"include": [float(end(s[..., i])) for _, s in lines for end in (np.min, np.max)]},
+        }
+        for i, name in enumerate("xy")
+    )
+    layout = {
+        "xaxis": x,
+        "yaxis": y | {"scaleanchor": "x"},
+        "shapes": [_path(s["kind"], strokes) for s, strokes in lines],
+    }
+    traces = [*keys, *(_marks(series, is_crowded) for series in marks)]
+    return chart(plot["title"], traces, plot["note"], showlegend=True, legend={"itemclick": False}, **layout)
 
 
 def _marks(series: dict[str, Any], is_crowded: bool) -> go.Scatter:
@@ -46,16 +63,8 @@ def _marks(series: dict[str, Any], is_crowded: bool) -> go.Scatter:
     )
 
 
-def _lines(series: dict[str, Any]) -> dict[str, Any]:
-    """One path for all. As a trace, each stroke would be an element of its own, and thousands stall a browser."""
-    form = "M{},{}" + ("C{},{} {},{} {},{}" * 4 if series["kind"] == "ellipses" else "L{},{}")
-    strokes = strokes_of(series).reshape(-1, form.count("{}")).round(3).tolist()
-    path, line = "".join(form.format(*stroke) for stroke in strokes), _LINES[series["kind"]]
-    return {
-        "type": "path",
-        "path": path,
-        "line": line,
-        "name": label(series["name"]),
-        "showlegend": True,
-        "layer": "between",
-    }
+def _path(kind: str, strokes: Array) -> dict[str, Any]:
+    """One path for all. In a trace, each stroke would be an element of its own, and thousands stall a browser."""
+    form = "M{},{}" + ("C{},{} {},{} {},{}" * 4 if kind == "ellipses" else "L{},{}")
+    path = "".join(form.format(*stroke) for stroke in strokes.reshape(len(strokes), -1).round(3).tolist())
+    return {"type": "path", "path": path, "line": _LINES[kind], "layer": "between"}

@@ -40,13 +40,13 @@ def test_xml_is_previewed_stored_computed_shown_and_written_again(firm):
     assert b"<b>E" not in shown.content and b"Input as gama-local XML" in shown.content
     plan = shown.context["charts"][0].figure
     assert plan["layout"]["yaxis"]["scaleanchor"] == "x"
-    assert [part["name"] for part in plan["layout"]["shapes"] + plan["data"]] == [
+    assert [part["name"] for part in plan["data"]] == [
         "Observed",
         "Error ellipse",
         "Adjusted",
         "Fixed",
     ]
-    assert "&lt;b&gt;E" in plan["data"][0]["text"]
+    assert "&lt;b&gt;E" in plan["data"][2]["text"]
     assert client.get(reverse("report", args=[Calibration.objects.get().latest_run_id])).getvalue()[:4] == b"%PDF"
     written = client.get(page + "?export").getvalue()
     assert figures(compute("network", written)) == pytest.approx(figures(result), abs=1e-7, rel=0)

@@ -1,16 +1,17 @@
 """The values of gama-local's attributes. Each function refuses, naming the attribute, what it cannot read."""
 
 import math
+import re
 from collections.abc import Collection, Mapping
 from typing import NoReturn
 
 from .. import limits
 from ..errors import InputError, quote
-from ..numbers import sexagesimal_seconds
 
 Attributes = Mapping[str, str]
 
 ARCSEC_PER_CC = 0.324
+_DEGREES = re.compile(r"\s*([+-]?)(\d{1,3})-(\d{1,2})-(\d{1,2}(?:\.\d*)?)\s*", re.ASCII)
 _RAD_PER_GON, _RAD_PER_ARCSEC = math.pi / 200, math.pi / 648_000
 
 
@@ -39,8 +40,12 @@ def numbers(text: str, what: str) -> list[float]:
 def angle(attributes: Attributes) -> tuple[float, bool]:
     """`val` in radians, and whether it is written in degrees, minutes and seconds rather than gon."""
     text = attributes.get("val", "")
-    if text.count("-") > 1 and (seconds := sexagesimal_seconds(text.strip())) is not None:
-        return seconds * _RAD_PER_ARCSEC, True
+    if "-" in text and (parts := _DEGREES.fullmatch(text)):
+        # Seconds that were rounded up to 60 are common in these files.
+        if int(parts[3]) > 59 or float(parts[4]) > 60:
+            raise InputError(f"val is {quote(text)}, which has too many minutes or seconds. Correct it.")
+        seconds = int(parts[2]) * 3600 + int(parts[3]) * 60 + float(parts[4])
+        return (-seconds if parts[1] == "-" else seconds) * _RAD_PER_ARCSEC, True
     return number(attributes, "val", (-1200, 1200)) * _RAD_PER_GON, False
 
 

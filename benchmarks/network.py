@@ -40,11 +40,11 @@ class Case:
 _CASES = (Case("levelling", 100, 3, 1 / 10, 7), Case("plane", 50, 5, 1 / 15, 7), Case("levelling", 316, 60, None, 2))
 
 
-def run(command: list[str], output: Path) -> tuple[float, float]:
+def run(command: list[str], output: Path, **environment: str) -> tuple[float, float]:
     """Seconds, and the peak of memory in MB."""
     with output.open("wb") as file:
         start = time.perf_counter()
-        process = subprocess.Popen(command, stdout=file, cwd=sys.path[0])
+        process = subprocess.Popen(command, stdout=file, cwd=sys.path[0], env=os.environ | environment)
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"{' '.join(command)} failed")
@@ -74,7 +74,9 @@ def measure(case: Case, folder: Path, quick: bool) -> tuple[float, list[str]]:
     missed += [f"{name} needed {megabytes:.0f} MB"] * (megabytes > _MOST_MB)
     dense = gama = "not run"
     if found["unknowns"] <= _MOST_DENSE_UNKNOWNS and not (quick and case.kind == "levelling"):
-        dense = "{:.1f} s, {:,.0f} MB".format(*run([sys.executable, grids.__file__, str(source)], output))
+        # On one thread, as `etalon` runs.
+        figures = run([sys.executable, grids.__file__, str(source)], output, OPENBLAS_NUM_THREADS="1")
+        dense = "{:.1f} s, {:,.0f} MB".format(*figures)
         expected = json.loads(output.read_text())
         missed += [f"{name}: {k} differs" for k, v in expected.items() if not math.isclose(found[k], v, rel_tol=1e-5)]
     if case.share_of_gama and not quick and (program := shutil.which("gama-local")):

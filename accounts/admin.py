@@ -1,18 +1,23 @@
 from typing import Any
 
+from axes.utils import reset as lift_lock_out
 from django.contrib import admin, messages
 from django.contrib.auth import admin as auth_admin
 from django.contrib.auth.models import Group
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest
 from django.utils.html import format_html
+from django_otp.plugins.otp_static.admin import StaticDevice
+from django_otp.plugins.otp_totp.admin import TOTPDevice
 from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
 
 from .admin_base import LoggedAdmin, RecordForm, ScopedAdmin
 from .models import ApiToken, Organisation, User
 from .pages import SignedInRequest
+from .two_factor import remove_second_factor
 
 admin.site.unregister(Group)  # roles take their place
+admin.site.unregister([StaticDevice, TOTPDevice])  # their pages would show everybody's keys
 
 
 @admin.register(Organisation)
@@ -46,6 +51,7 @@ class UserAdmin(LoggedAdmin, auth_admin.UserAdmin):  # type: ignore[misc]
     list_filter = ("role", "is_active")
     list_related = ("organisation",)
     filter_horizontal = ()
+    actions = ("lift_lock_outs", "remove_second_factors", *LoggedAdmin.actions)
     _about = ("first_name", "last_name", "email", "role", "follows")
     fieldsets = ((None, {"fields": ("username", "password", *_about, "is_active")}),)
     add_fieldsets = ((None, {"fields": ("username", "password1", "password2", *_about)}),)
@@ -74,6 +80,20 @@ class UserAdmin(LoggedAdmin, auth_admin.UserAdmin):  # type: ignore[misc]
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False
+
+    @admin.action(description="Lift the lock-out", permissions=["change"])
+    def lift_lock_outs(self, request: HttpRequest, queryset: Any) -> None:
+        for user in queryset:
+            if self.has_change_permission(request, user):
+                lift_lock_out(username=user.username)
+                messages.success(request, f"{user} can sign in again.")
+
+    @admin.action(description="Turn off two-factor codes", permissions=["change"])
+    def remove_second_factors(self, request: SignedInRequest, queryset: Any) -> None:
+        for user in queryset:
+            if self.has_change_permission(request, user):
+                remove_second_factor(user, by=request.user)
+                messages.success(request, f"{user} signs in with a password alone.")
 
     def add_view(self, request: Any, form_url: str = "", extra_context: Any = None) -> Any:
         if not self.has_add_permission(request):

@@ -4,8 +4,10 @@ COPY requirements.txt /tmp/
 RUN pip install --no-cache-dir -r /tmp/requirements.txt
 COPY . /src
 RUN pip install --no-cache-dir --no-deps /src \
+    && rm -r /src \
     && useradd --system etalon \
     && install -d -o etalon /data
 USER etalon
+WORKDIR /data
 EXPOSE 8000
 CMD ["etalon", "serve", "--host", "0.0.0.0"]

@@ -1,4 +1,4 @@
-# Put POSTGRES_PASSWORD and ETALON_SECRET_KEY in deploy/.env; see docs/deployment.md.
+# Copy env.example to .env and fill it in; see docs/deployment.md.
 name: etalon
 
 x-etalon: &etalon
@@ -8,17 +8,30 @@ x-etalon: &etalon
     DATABASE_URL: postgres://etalon:${POSTGRES_PASSWORD:?set it in deploy/.env}@database/etalon
     REDIS_URL: redis://redis:6379/0
     ETALON_SECRET_KEY: ${ETALON_SECRET_KEY:?set it in deploy/.env}
-    ETALON_ALLOWED_HOSTS: ${ETALON_ALLOWED_HOSTS:-}
+    ETALON_SITE_URL: https://${ETALON_HOST:?set it in deploy/.env}
+    # The web service publishes no port, so only the proxy reaches it.
+    ETALON_TRUSTED_PROXY: "*"
+    EMAIL_URL: ${EMAIL_URL:-}
+    ETALON_FROM_EMAIL: ${ETALON_FROM_EMAIL:-etalon@localhost}
 
 services:
+  # It gets and renews the certificate for TLS by itself.
+  proxy:
+    image: caddy:2
+    restart: unless-stopped
+    command: ["caddy", "reverse-proxy", "--from", "${ETALON_HOST:?set it in deploy/.env}", "--to", "web:8000"]
+    ports: ["80:80", "443:443"]
+    volumes: ["proxy:/data"]
+    depends_on: { web: { condition: service_healthy } }
+
   web:
     <<: *etalon
-    ports: ["127.0.0.1:8000:8000"]
+    volumes: ["backups:/data"]
     depends_on:
       database: { condition: service_healthy }
       redis: { condition: service_started }
     healthcheck:
-      test: ["CMD", "python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:8000/admin/login/')"]
+      test: ["CMD", "python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:8000/ready/')"]
       interval: 10s
       start_period: 60s
 
@@ -52,4 +65,6 @@ services:
     command: ["redis-server", "--save", ""]
 
 volumes:
+  backups:
   database:
+  proxy:

@@ -1,8 +1,10 @@
 """Settings come from the environment; docs/deployment.md lists the variables."""
 
+import datetime as dt
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import environ
 
@@ -19,7 +21,23 @@ REDIS_URL = "" if IS_DEMO else _env.str("REDIS_URL", default="")
 DATA_DIR = data_folder(demo=IS_DEMO)
 SECRET_KEY = _env.str("ETALON_SECRET_KEY", default="") or secret_key(DATA_DIR)
 DEBUG = _env.bool("ETALON_DEBUG", default=False)
-ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", *_env.list("ETALON_ALLOWED_HOSTS", default=[])]
+
+STATED_SITE_URL = "" if IS_DEMO else _env.str("ETALON_SITE_URL", default="").rstrip("/")
+SITE_URL = STATED_SITE_URL or "http://127.0.0.1:8000"
+_site = urlsplit(SITE_URL)
+if _site.scheme not in ("http", "https") or not _site.hostname or _site.path:
+    raise SystemExit("etalon: ETALON_SITE_URL must be the site's address with no path, like https://etalon.example.org")
+ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", _site.hostname, *_env.list("ETALON_ALLOWED_HOSTS", default=[])]
+
+# An https address means that a proxy in front does the TLS.
+IS_BEHIND_TLS = _site.scheme == "https"
+TRUSTED_PROXY = _env.str("ETALON_TRUSTED_PROXY", default="127.0.0.1")
+SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = IS_BEHIND_TLS
+SECURE_SSL_HOST = _site.netloc
+SECURE_REDIRECT_EXEMPT = [r"^(health|ready)/$"]
+SECURE_HSTS_SECONDS = _env.int("ETALON_HSTS_S", default=365 * 86400) if IS_BEHIND_TLS else 0
+SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = IS_BEHIND_TLS
+CSRF_TRUSTED_ORIGINS = [SITE_URL] if STATED_SITE_URL else []
 
 INSTALLED_APPS = [
     "etalon",
@@ -32,6 +50,10 @@ INSTALLED_APPS = [
     "django.contrib.messages",
     "django.contrib.staticfiles",
     "simple_history",
+    "axes",
+    "django_otp",
+    "django_otp.plugins.otp_totp",
+    "django_otp.plugins.otp_static",
     "rest_framework",
     "django_filters",
     "drf_spectacular",
@@ -53,6 +75,7 @@ MIDDLEWARE = [
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "simple_history.middleware.HistoryRequestMiddleware",
     "accounts.middleware.organisation_time_zone",
+    "axes.middleware.AxesMiddleware",
 ]
 ROOT_URLCONF = "etalon.urls"
 WSGI_APPLICATION = "etalon.wsgi.application"
@@ -85,7 +108,18 @@ if DATABASES["default"]["ENGINE"].endswith("sqlite3"):
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 AUTH_USER_MODEL = "accounts.User"
-AUTHENTICATION_BACKENDS = ["accounts.roles.RoleBackend"]
+AUTHENTICATION_BACKENDS = ["axes.backends.AxesStandaloneBackend", "accounts.roles.RoleBackend"]
+# By name and address together, so that a stranger cannot lock somebody out everywhere.
+AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
+AXES_FAILURE_LIMIT = 5
+AXES_COOLOFF_TIME = dt.timedelta(minutes=15)
+AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = False
+AXES_RESET_ON_SUCCESS = AXES_DISABLE_ACCESS_LOG = True
+AXES_ENABLE_ADMIN = False  # it would list every organisation's people
+AXES_SENSITIVE_PARAMETERS = ["username", "ip_address", "code"]
+AXES_LOCKOUT_TEMPLATE = "accounts/locked_out.html"
+OTP_TOTP_ISSUER = "Etalon"
+PASSWORD_RESET_TIMEOUT = 3 * 3600
 AUTH_PASSWORD_VALIDATORS = [
     {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
     for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
@@ -149,7 +183,6 @@ if EMAIL_URL:
     globals().update(_env.email_url_config(EMAIL_URL))
 EMAIL_TIMEOUT = 20
 DEFAULT_FROM_EMAIL = _env.str("ETALON_FROM_EMAIL", default="etalon@localhost")
-SITE_URL = _env.str("ETALON_SITE_URL", default="http://127.0.0.1:8000").rstrip("/")
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": [
@@ -180,11 +213,17 @@ SPECTACULAR_SETTINGS = {
     },
 }
 
+CELERY_WORKER_HIJACK_ROOT_LOGGER = False  # its own formatter would keep secrets in
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
+    "formatters": {
+        "plain": {
+            "class": "etalon.logs.RedactingFormatter",
+            "format": "%(asctime)s %(levelname)s %(name)s: %(message)s",
+        }
+    },
     "handlers": {"console": {"class": "logging.StreamHandler", "formatter": "plain"}},
-    "root": {"handlers": ["console"], "level": "WARNING"},
+    "root": {"handlers": ["console"], "level": _env.str("ETALON_LOG_LEVEL", default="WARNING").upper()},
     "loggers": {"django": {"handlers": []}, "django.request": {"level": "ERROR"}, "waitress.queue": {"level": "ERROR"}},
 }

@@ -41,6 +41,13 @@ UNFOLD = {
     "SITE_URL": None,
     "SITE_FAVICONS": [{"rel": "icon", "type": "image/svg+xml", "href": "/static/etalon/icon.svg"}],
     "THEME": "light",
+    "LOGIN": {"form": "accounts.sign_in.SignInForm"},
+    "ACCOUNT": {
+        "navigation": [
+            {"title": "Change password", "link": reverse_lazy("admin:password_change")},
+            {"title": "Two-factor codes", "link": reverse_lazy("two_factor")},
+        ]
+    },
     "COLORS": {"primary": dict(zip(_WEIGHTS, _TEAL, strict=True))},
     "STYLES": ["/static/etalon/etalon.css"],
     "SCRIPTS": ["/static/etalon/forms.js"],

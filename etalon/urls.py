@@ -4,6 +4,7 @@ from django.views.generic import RedirectView
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 from rest_framework.routers import DefaultRouter
 
+from accounts import sign_in, two_factor
 from calibration.api import views as calibration_api
 from calibration.views import campaigns, guides, register, review, sessions, upload
 from fieldwork import api as fieldwork_api
@@ -22,6 +23,8 @@ from reports import (
     reliance,
     result_page,
 )
+
+from . import health
 
 admin.site.index_title = "Fleet dashboard"
 
@@ -46,6 +49,11 @@ _api = [
 
 urlpatterns = [
     path("", RedirectView.as_view(pattern_name="admin:index")),
+    path("health/", health.alive),
+    path("ready/", health.ready),
+    path("password-reset/", sign_in.AskForReset.as_view(), name="admin_password_reset"),
+    path("password-reset/<uidb64>/<token>/", sign_in.SetNewPassword.as_view(), name="password_reset_confirm"),
+    path("two-factor/", two_factor.two_factor_page, name="two_factor"),
     path("admin/", admin.site.urls),
     path("api/v1/", include((_api, "api"))),
     path("calibrations/new/", upload.upload, name="upload"),

@@ -11,6 +11,8 @@ usage: etalon COMMAND [options]
   demo       the same, on a separate, simulated fleet
   read       what a file holds
   compute    a result from files, with no database
+  backup     the database and its files, as one zip archive
+  restore    check such an archive, and restore it
   verify     compute stored runs again, and check the stored files
   worker     a Celery worker, where REDIS_URL is set
   beat       the Celery scheduler, where REDIS_URL is set

@@ -4,7 +4,7 @@ import subprocess
 import sys
 from contextlib import closing
 from urllib.error import HTTPError
-from urllib.request import urlopen
+from urllib.request import HTTPRedirectHandler, Request, build_opener, urlopen
 
 import pytest
 
@@ -67,9 +67,35 @@ def test_an_installed_copy_runs_the_demo_from_another_folder(machine, source):
         (package,) = machine.folder.glob("etalon-*.whl")
     subprocess.run([*pip, "install", "--no-deps", "--target", target, package], check=True)
     machine.environment["PYTHONPATH"] = str(target)
-    for kind in ("*.html", "*.css", "*.js"):
-        for app in ("etalon", "fieldwork", "calibration", "reports"):
+    for kind in ("*.html", "*.css", "*.js", "*.txt", "*.typ"):
+        for app in ("etalon", "accounts", "fieldwork", "calibration", "reports"):
             assert len(list((target / app).rglob(kind))) == len(list((ROOT / app).rglob(kind)))
     server = machine.serve("demo", [str(target / "bin" / "etalon")])
     for path in ("admin/login/", "static/etalon/etalon.css", "static/plotly/plotly.min.js"):
         assert urlopen(server.url + path).status == 200
+
+
+def answer(url, **headers):
+    class Unfollowed(HTTPRedirectHandler):
+        def redirect_request(self, *args):
+            return None
+
+    try:
+        return build_opener(Unfollowed).open(Request(url, headers=headers))
+    except HTTPError as error:
+        return error
+
+
+def test_behind_a_proxy_for_tls_the_deployment_check_is_clean_and_no_password_is_printed(machine):
+    machine.environment["ETALON_SITE_URL"] = "https://etalon.example.org"
+    checked = subprocess.run(
+        [*ETALON, "check", "--deploy", "--fail-level", "INFO"], env=machine.environment, capture_output=True, text=True
+    )
+    assert "no issues (0 silenced)" in checked.stdout, checked.stderr
+    server = machine.serve()
+    assert "Password" not in server.said() and "changepassword" in server.said()
+    assert [answer(f"{server.url}{route}/").status for route in ("health", "ready")] == [200, 200]
+    assert answer(f"{server.url}admin/login/").headers["Location"] == "https://etalon.example.org/admin/login/"
+    proxied = answer(f"{server.url}admin/login/", **{"Host": "etalon.example.org", "X-Forwarded-Proto": "https"})
+    assert proxied.status == 200 and "Secure" in proxied.headers["Set-Cookie"]
+    assert "max-age" in proxied.headers["Strict-Transport-Security"]

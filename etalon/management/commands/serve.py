@@ -1,4 +1,3 @@
-import os
 import secrets
 import signal
 import socket
@@ -8,20 +7,22 @@ from contextlib import suppress
 from typing import Any
 
 from django.conf import settings
-from django.core.management import BaseCommand, CommandError, call_command
+from django.core.management import CommandError, call_command
 from django.core.wsgi import get_wsgi_application
-from django.db import OperationalError
+from django.db import connection
 from waitress import create_server
 
 from accounts.models import User
+from etalon.backups.schema import Schema
+from etalon.backups.write import set_aside
 from etalon.embedded import start_worker
+from etalon.management.database_command import DatabaseCommand
 
 _EVERY_INTERFACE = ("0.0.0.0", "::")
 
 
-class Command(BaseCommand):
+class Command(DatabaseCommand):
     help = "Migrate, then serve the site. Unless REDIS_URL is set, its worker and scheduler run here too."
-    requires_system_checks: list[str] = []
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: 127.0.0.1)")
@@ -34,11 +35,11 @@ class Command(BaseCommand):
         settings.ALLOWED_HOSTS += _names_of(host)
         shown = "127.0.0.1" if host in _EVERY_INTERFACE else _bracketed(host)
         address = f"http://{shown}:{listener.getsockname()[1]}"
-        if not os.environ.get("ETALON_SITE_URL"):
+        if not settings.STATED_SITE_URL:
             settings.SITE_URL = address
         with suppress(KeyboardInterrupt):
             lines = self.prepare()
-            server = create_server(get_wsgi_application(), sockets=[listener], threads=8, ident="Etalon")
+            server = create_server(get_wsgi_application(), sockets=[listener], **_server_options())
             self.say(f"\nEtalon is at {address}/", *lines, "Ctrl+C stops it.")
             server.run()
 
@@ -55,21 +56,33 @@ class Command(BaseCommand):
         else:
             start_worker()
         if not User.objects.exists():
-            lines += self.new_password(User.objects.create_superuser("admin"))
-            lines.append("  It is shown only now. `etalon changepassword admin` sets another.")
+            administrator = User.objects.create_superuser("admin")
+            if settings.IS_BEHIND_TLS:  # a service's output is a log, and no place for a password
+                lines.append("  The user admin has no password yet. Give it one: `etalon changepassword admin`.")
+            else:
+                lines += self.new_password(administrator)
+                lines.append("  It is shown only now. `etalon changepassword admin` sets another.")
         return lines
 
     def migrate(self) -> None:
-        try:
-            call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
-        except OperationalError as error:
-            raise CommandError(f"The database cannot be used. Check DATABASE_URL and its server.\n{error}") from None
+        schema = Schema.of_database()
+        if schema.is_newer:
+            raise CommandError("A later version of Etalon has used this database. Run that, or restore a backup.")
+        if schema.applied and schema.is_behind and connection.vendor == "sqlite":
+            self.say(f"Upgrading the database. What it held before is in {set_aside('before-upgrade')}.")
+        call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
 
     def new_password(self, user: User) -> list[str]:
         password = secrets.token_hex(10)
         user.set_password(password)
         user.save()
         return [f"  Username: {user.username}", f"  Password: {password}"]
+
+
+def _server_options() -> dict[str, Any]:
+    options = {"threads": 8, "ident": "Etalon", "max_request_body_size": 2 * settings.DATA_UPLOAD_MAX_MEMORY_SIZE}
+    proxy = {"trusted_proxy": settings.TRUSTED_PROXY, "trusted_proxy_headers": {"x-forwarded-for", "x-forwarded-proto"}}
+    return options | proxy if settings.IS_BEHIND_TLS else options
 
 
 def _bind(host: str, port: int) -> socket.socket:

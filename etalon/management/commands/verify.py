@@ -2,17 +2,15 @@ import sys
 from argparse import ArgumentParser
 from typing import Any
 
-from django.core.management import BaseCommand
-
 from calibration.models import Run
 from calibration.verification import damaged_files, differences_of
+from etalon.management.database_command import DatabaseCommand
 
 _SHOWN = 3
 
 
-class Command(BaseCommand):
+class Command(DatabaseCommand):
     help = "Compute stored runs again from their snapshots, and check every file's checksum. Exits 1 on any difference."
-    requires_system_checks: list[str] = []
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("runs", nargs="*", type=int, metavar="RUN", help="the runs' numbers (default: all)")

@@ -1,0 +1,92 @@
+"""Signing in, with a second factor for those who have one, and a forgotten password."""
+
+from typing import Any
+
+from axes.utils import reset as lift_lock_out
+from django import forms
+from django.conf import settings
+from django.contrib import admin, messages
+from django.contrib.auth import forms as auth_forms
+from django.contrib.auth import views as auth_views
+from django.contrib.auth.signals import user_login_failed
+from django.core.cache import cache
+from django.http import HttpResponse
+from django.urls import reverse_lazy
+from django_otp import match_token, user_has_device
+from unfold.forms import AuthenticationForm
+
+from .models import ApiToken
+from .pages import dress
+
+_BETWEEN_RESET_MAILS_S = 300
+
+
+def code_field(**options: Any) -> forms.CharField:
+    field = forms.CharField(max_length=20, widget=forms.TextInput({"autocomplete": "one-time-code"}), **options)
+    dress(field)
+    return field
+
+
+def has_right_code(user: Any, code: str) -> bool:
+    """From the app, or a recovery code. Each works once."""
+    return match_token(user, code.replace(" ", "").lower()) is not None
+
+
+class SignInForm(AuthenticationForm):
+    code = code_field(label="Two-factor code, if you use one", required=False)
+
+    def confirm_login_allowed(self, user: Any) -> None:
+        super().confirm_login_allowed(user)
+        if not user_has_device(user):
+            return
+        if not (code := self.cleaned_data.get("code")):
+            raise forms.ValidationError("Give the code from your authenticator app, or a recovery code.")
+        if not has_right_code(user, code):
+            user_login_failed.send(type(self), credentials={"username": user.username}, request=self.request)
+            raise forms.ValidationError("That code is wrong or used. Wait for the next one, and try again.")
+
+
+class _ResetForm(auth_forms.PasswordResetForm):
+    def get_users(self, email: str) -> list[Any]:
+        """Nobody can be flooded with these mails."""
+        found = super().get_users(email)
+        return [user for user in found if cache.add(f"password-reset-{user.pk}", True, _BETWEEN_RESET_MAILS_S)]
+
+
+class _Page:
+    template_name: Any = "accounts/password_reset.html"
+    success_url: Any = reverse_lazy("admin:login")
+    request: Any
+
+    def get_form(self, form_class: Any = None) -> Any:
+        form = super().get_form(form_class)  # type: ignore[misc]
+        for field in form.fields.values():
+            dress(field)
+        return form
+
+    def get_context_data(self, **more: Any) -> dict[str, Any]:
+        frame = admin.site.each_context(self.request) | {"has_mail": bool(settings.EMAIL_URL)}
+        return frame | super().get_context_data(**more)  # type: ignore[misc]
+
+
+class AskForReset(_Page, auth_views.PasswordResetView):
+    form_class = _ResetForm
+    email_template_name = "accounts/password_reset.txt"
+
+    def form_valid(self, form: Any) -> HttpResponse:
+        if not settings.EMAIL_URL:
+            return self.form_invalid(form)
+        # The link must not depend on what a request claims the host to be.
+        self.extra_email_context = {"site_url": settings.SITE_URL, "site_name": "Etalon"}
+        messages.info(self.request, "If somebody here has that address, a link is on its way to it.")
+        return super().form_valid(form)
+
+
+class SetNewPassword(_Page, auth_views.PasswordResetConfirmView):
+    def form_valid(self, form: Any) -> HttpResponse:
+        lift_lock_out(username=form.user.username)
+        tokens = " Your API tokens still work: revoke any that may have leaked."
+        messages.success(
+            self.request, "Your password is set." + tokens * ApiToken.objects.filter(user=form.user).exists()
+        )
+        return super().form_valid(form)

@@ -36,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         print(__version__)
         return 0
-    # On matrices this small, BLAS threads cost more than they give; parallel work comes from workers.
+    # On blocks of this size, BLAS threads cost more than they give; parallel work comes from workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if arguments[0] in ("read", "compute"):
         return _run_offline(arguments)

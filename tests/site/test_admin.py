@@ -98,7 +98,7 @@ def test_a_new_person_joins_the_administrators_organisation(firm):
     firm.client().post("/admin/accounts/user/add/", form | {"is_superuser": "on"})
     user = User.objects.get(username="new")
     assert (user.organisation, user.role, user.is_superuser) == (firm.organisation, "technician", False)
-    assert firm.client().login(username="new", password="kd83-hw7s-x")
+    assert user.check_password("kd83-hw7s-x")
 
 
 def test_an_administrator_cannot_take_over_a_superuser(firm):

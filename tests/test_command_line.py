@@ -6,6 +6,7 @@ import pytest
 
 from calibration.procedures import PROCEDURE_NAMES
 from etalon.cli import main
+from tests.procedures.test_network import SQUARE
 from tests.support import ROOT, field_csv, lines_csv
 
 
@@ -78,3 +79,10 @@ def test_compute_loads_neither_django_nor_scipy_stats(etalon, tmp_path):
     imported = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
     assert " numpy" in imported
     assert " django" not in imported and " scipy.stats" not in imported
+
+
+def test_a_network_is_written_as_xml_and_as_a_field(etalon, tmp_path):
+    (tmp_path / "square.csv").write_text(SQUARE)
+    assert etalon("compute network square.csv --set sigma_mm=1 --write-xml square.gkf --write-field epoch.csv")[0] == 0
+    status, output, _ = etalon("compute network square.gkf --field epoch.csv --json")
+    assert status == 0 and len(output["prior_residuals"]) == 4

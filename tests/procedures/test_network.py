@@ -11,7 +11,7 @@ from etalon.demo import pillar_network as pillars
 from fieldwork.readers.errors import InputError
 from fieldwork.readers.field import FieldValues, read_field, write_field
 from fieldwork.readers.instruments.records import InstrumentFile
-from tests.support import compute, inputs_of
+from tests.support import compute, inputs_of, reference
 
 NETWORK = get_procedure("network")
 PLANTED = {
@@ -285,3 +285,13 @@ def test_a_levels_readings_become_sections():
     assert result["marks"]["B"]["height"]["value"] - result["marks"]["A"]["height"]["value"] == pytest.approx(
         0.7 + 0.002 / 3
     )
+
+
+def test_a_real_total_stations_file_in_two_faces():
+    """Its coordinates are not given, so they are found. The axes' errors agree with those of the faces' differences."""
+    path = reference("formats/gsi/ts16_gon_two_face.gsi")
+    settings = {"sigma_mm": 1, "sigma_arcsec": 1, "atmosphere": "applied", "terms": "collimation,vertical_index"}
+    found, by_faces = compute("network", path, **settings), compute("theodolite", path)
+    assert len(found["marks"]) == 6
+    for name, entry in found["parameters"].items():
+        assert entry["value"] == pytest.approx(by_faces["parameters"][name]["value"] * 3.24, abs=1)

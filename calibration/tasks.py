@@ -1,6 +1,14 @@
-from celery import Task, shared_task
+from typing import Any
 
-from . import jobs, schedule
+from celery import Task, shared_task
+from celery.signals import worker_ready
+
+from . import heartbeat, jobs, schedule
+
+
+@worker_ready.connect
+def _show_worker(sender: Any, **_: Any) -> None:
+    heartbeat.show_worker(sender.hostname)
 
 
 @shared_task(name="calibration.compute_run", bind=True)

@@ -1,6 +1,7 @@
 """Settings come from the environment; docs/deployment.md lists the variables."""
 
 import datetime as dt
+import os
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -150,11 +151,10 @@ DATA_UPLOAD_MAX_MEMORY_SIZE = 72 * 1024**2
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 5000
 
 RUN_TIME_LIMIT_S = _env.int("ETALON_RUN_TIME_LIMIT_S", default=600)
-# After this long a claim is taken to be dead. Redis must not deliver a message again before that.
-RUN_LEASE_S = RUN_TIME_LIMIT_S + 60
+RUN_LEASE_S = _env.int("ETALON_RUN_LEASE_S", default=60)  # a claim with no heartbeat for this long is dead
 CELERY_BROKER_URL = REDIS_URL or "memory://localhost/"
 CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any] = (
-    {"visibility_timeout": 2 * RUN_LEASE_S, "socket_connect_timeout": 1, "socket_timeout": 2, "max_retries": 0}
+    {"visibility_timeout": 2 * RUN_TIME_LIMIT_S, "socket_connect_timeout": 1, "socket_timeout": 1, "max_retries": 0}
     if REDIS_URL
     else {"polling_interval": 0.05}
 )
@@ -164,15 +164,16 @@ CELERY_TASK_SOFT_TIME_LIMIT = RUN_TIME_LIMIT_S
 CELERY_TASK_TIME_LIMIT = RUN_TIME_LIMIT_S + 30
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
+CELERY_WORKER_CONCURRENCY = max(2, os.cpu_count() or 1)  # a long run takes only one
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1 if REDIS_URL else 0
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
 CELERY_BEAT_SCHEDULER = "celery.beat:Scheduler"  # in memory: each periodic task reads what is owed from the database
 CELERY_BEAT_SCHEDULE = {
     task: {"task": task, "schedule": seconds, "options": {"expires": seconds}}
     for task, seconds in (
-        ("calibration.sweep", 30),
+        ("calibration.sweep", RUN_LEASE_S / 2),
         ("calibration.refresh_forecasts", 300),
-        ("reports.send_reminders", 300),
+        ("reports.send_reminders", 5 * RUN_LEASE_S),
         ("etalon.refresh_statistics", 6 * 3600),
     )
 }

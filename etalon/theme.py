@@ -79,7 +79,7 @@ UNFOLD = {
             ),
             _group(
                 "Site",
-                _list("Runs", "memory", "calibration_run"),
+                _item("Queue", "memory", "queue"),
                 _item("Reminders", "notifications", "subscriptions"),
                 _item("Change log", "history", "change_log"),
                 _list("People", "group", "accounts_user"),

@@ -6,7 +6,7 @@ from rest_framework.routers import DefaultRouter
 
 from accounts import sign_in, two_factor
 from calibration.api import views as calibration_api
-from calibration.views import campaigns, guides, register, review, sessions, upload
+from calibration.views import campaigns, guides, queue, register, review, sessions, upload
 from fieldwork import api as fieldwork_api
 from fieldwork import views as fields
 from instruments import api as instruments_api
@@ -94,5 +94,6 @@ urlpatterns = [
     path("campaigns/<int:pk>/labels.pdf", downloads.campaign_labels, name="campaign_labels"),
     path("campaigns/<int:pk>/audit.zip", downloads.campaign_audit, name="campaign_audit"),
     path("dashboards/status.pdf", downloads.status_report, name="status_report"),
+    path("queue/", queue.queue_page, name="queue"),
     path("changes/", change_log.change_log, name="change_log"),
 ]

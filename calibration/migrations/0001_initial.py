@@ -19,6 +19,14 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.CreateModel(
+            name="Pulse",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("name", models.CharField(max_length=200, unique=True)),
+                ("seen_at", models.DateTimeField()),
+            ],
+        ),
+        migrations.CreateModel(
             name="Calibration",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -155,12 +163,14 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("attempts", models.PositiveSmallIntegerField(default=0)),
+                ("is_long", models.BooleanField(default=False, verbose_name="long")),
                 ("progress", models.FloatField(null=True)),
                 ("claim", models.UUIDField(null=True)),
                 ("worker", models.CharField(blank=True, max_length=200)),
                 ("queued_at", models.DateTimeField(default=django.utils.timezone.now)),
                 ("published_at", models.DateTimeField(default=django.utils.timezone.now)),
                 ("started_at", models.DateTimeField(null=True)),
+                ("alive_at", models.DateTimeField(null=True)),
                 ("finished_at", models.DateTimeField(null=True)),
                 ("software_version", models.CharField(blank=True, max_length=40)),
                 ("result", calibration.models.documents.DocumentField(null=True)),
@@ -589,6 +599,14 @@ class Migration(migrations.Migration):
             model_name="run",
             constraint=models.CheckConstraint(
                 condition=models.Q(("error", ""), ("state", "failed"), _negated=True), name="failure_has_its_cause"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="run",
+            constraint=models.UniqueConstraint(
+                condition=models.Q(("is_long", True), ("state", "running")),
+                fields=("worker",),
+                name="one_long_run_to_a_worker",
             ),
         ),
         migrations.AddConstraint(

@@ -42,12 +42,14 @@ class Run(Scoped):
 
     state = models.CharField(max_length=10, choices=State, default=State.QUEUED)
     attempts = models.PositiveSmallIntegerField(default=0)
+    is_long = models.BooleanField("long", default=False)
     progress = models.FloatField(null=True)
     claim = models.UUIDField(null=True)
     worker = models.CharField(max_length=200, blank=True)
     queued_at = models.DateTimeField(default=timezone.now)
     published_at = models.DateTimeField(default=timezone.now)
     started_at = models.DateTimeField(null=True)
+    alive_at = models.DateTimeField(null=True)
     finished_at = models.DateTimeField(null=True)
 
     software_version = models.CharField(max_length=40, blank=True)
@@ -69,6 +71,10 @@ class Run(Scoped):
                 name="result_only_of_success",
             ),
             models.CheckConstraint(condition=~Q(state="failed", error=""), name="failure_has_its_cause"),
+            # A worker's other processes stay free for short runs.
+            models.UniqueConstraint(
+                fields=["worker"], condition=Q(state="running", is_long=True), name="one_long_run_to_a_worker"
+            ),
         ]
 
     def __str__(self) -> str:

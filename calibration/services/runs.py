@@ -82,7 +82,8 @@ def retest_settings(procedure: Procedure) -> list[Setting]:
 
 
 def _queue(**fields: Any) -> Run:
-    run = Run.objects.create(organisation_id=fields["calibration"].organisation_id, **fields)
+    is_long = jobs.is_long(fields["snapshot"])
+    run = Run.objects.create(organisation_id=fields["calibration"].organisation_id, is_long=is_long, **fields)
     transaction.on_commit(lambda: jobs.publish(run.pk))
     return run
 

@@ -64,7 +64,7 @@ def test_a_worker_that_lost_its_claim_stores_nothing(firm, published, monkeypatc
 def test_the_sweep(firm, published, state, attempts, since, then, sent):
     firm.queued()
     Run.objects.update(
-        state=state, attempts=attempts, published_at=since or timezone.now(), started_at=since or timezone.now()
+        state=state, attempts=attempts, published_at=since or timezone.now(), alive_at=since or timezone.now()
     )
     jobs.sweep()
     jobs.sweep()

@@ -1,68 +1,13 @@
 """The product as its users run it: real processes, on ports and in folders that the tests make."""
 
 import os
-import re
 import shutil
-import socket
-import subprocess
-import sys
-import time
 import uuid
-from urllib.parse import urlsplit
 
 import pytest
 
-from tests.support import ROOT, needs
-
-ETALON = [sys.executable, str(ROOT / "manage.py")]
-
-
-def wait_for(condition, what, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.1)
-    return found
-
-
-class Machine:
-    def __init__(self, folder):
-        self.folder, self.processes = folder, []
-        inherited = {k: v for k, v in os.environ.items() if k not in ("DJANGO_SETTINGS_MODULE", "DATABASE_URL")}
-        self.environment = inherited | {"ETALON_DATA_DIR": str(folder / "data")}
-
-    def start(self, command, ready):
-        log = self.folder / f"{len(self.processes)}.log"
-        with log.open("w") as output:
-            process = subprocess.Popen(command, stdout=output, stderr=output, cwd=self.folder, env=self.environment)
-        self.processes.append(process)
-        process.said = lambda: log.read_text(errors="replace")
-        wait_for(lambda: ready in process.said() or process.poll() is not None, ready)
-        assert process.poll() is None, process.said()
-        return process
-
-    def serve(self, command="serve", program=ETALON):
-        server = self.start([*program, command, "--port", "0"], "Ctrl+C")
-        server.url = re.search(r"http://\S+", server.said())[0]
-        if password := re.search(r"Password: (\S+)", server.said()):
-            self.password = password[1]
-        return server
-
-    def start_redis(self):
-        needs(shutil.which("redis-server"), "redis-server on the PATH")
-        if "REDIS_URL" not in self.environment:
-            with socket.create_server(("127.0.0.1", 0)) as probe:
-                self.environment["REDIS_URL"] = f"redis://127.0.0.1:{probe.getsockname()[1]}/0"
-        port = str(urlsplit(self.environment["REDIS_URL"]).port)
-        return self.start(["redis-server", "--bind", "127.0.0.1", "--port", port, "--save", ""], "Ready to accept")
-
-    def stop(self):
-        for process in reversed(self.processes):
-            process.terminate()
-            try:
-                process.wait(20)
-            except subprocess.TimeoutExpired:
-                process.kill()
+from benchmarks.machine import ETALON, Machine, wait_for  # noqa: F401
+from tests.support import needs
 
 
 @pytest.fixture

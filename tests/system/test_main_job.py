@@ -1,6 +1,7 @@
 """From a field file to the instrument's history, in Chromium, with a real worker."""
 
 import json
+import shutil
 import socket
 import subprocess
 
@@ -9,7 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 from etalon.demo import simulation
-from tests.support import POSITIONS_M, field_csv, reference
+from tests.support import POSITIONS_M, field_csv, needs, reference
 
 from .conftest import ETALON
 
@@ -100,12 +101,13 @@ def test_on_one_machine(machine, sign_in, files):
 
 
 def test_on_postgresql_with_a_worker_on_redis(machine, postgres, sign_in, files):
+    needs(shutil.which("redis-server"), "redis-server on the PATH")
     machine.start_redis()
     page = sign_in(machine.serve())
     register(page, files[1])
     upload(page, files[0])
     expect(page.get_by_role("heading", name="Waiting for a worker")).to_be_visible()
-    machine.start([*ETALON, "worker", "--concurrency=1", "--hostname=own@test"], "ready.")
+    machine.start_worker("--concurrency=1", "--hostname=own@test")
     assert read_and_approve(page, *files)["worker"] == "own@test"
 
 

@@ -50,7 +50,8 @@ def _set_up(inputs: Inputs, warnings: list[str]) -> tuple[Sets, str]:
     variant = settings["variant"] or (FULL if len(set(sets.groups)) > 1 else SIMPLIFIED)
     lacking = [setting for setting in _SCREENING if settings[setting.key] is None]
     if lacking and (variant == SIMPLIFIED or settings["nominal_distance_m"] or settings["nominal_dh_m"] is not None):
-        error = InputError("The sets are screened against the nominal values. Give this.", setting=lacking[0].key)
+        problem = f"{lacking[0].label}: this is needed, to screen the sets against the nominal values."
+        error = InputError(problem, setting=lacking[0].key)
         error.others = [InputError(f"{one.label}: this is needed too.", setting=one.key) for one in lacking[1:]]
         raise error
     if not lacking and abs(np.median(sets.sides_m) - settings["nominal_distance_m"]) > 1:

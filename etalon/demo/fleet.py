@@ -210,6 +210,8 @@ class _Builder:
         random, interval = self.random, months / 12 * _YEAR
         drifts, repaired, forgotten, waiting = (number % 11 == 3, number % 17 == 5, number % 13 == 7, number % 19 == 1)
         last = self.today - interval * (random.uniform(1.05, 1.3) if forgotten else random.uniform(0.02, 0.98))
+        if number % 8 == 0:  # due soon, where the interval is fixed
+            last = self.today - interval + dt.timedelta(days=number)
         if waiting:
             last = self.today - dt.timedelta(days=int(random.integers(1, 9)))
         bought = self.start + (0 if drifts or repaired else random.choice([3, 4, 5, 6, 6, 6])) * _YEAR

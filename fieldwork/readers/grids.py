@@ -14,12 +14,14 @@ from . import limits
 from .errors import InputError, quote
 from .options import ReadOptions
 from .text import decode_text, refuse_oversized, refuse_too_many_lines
+from .xml import root_name
 
 NumberedRow = tuple[int, Sequence[Any]]
 
 # On a tie the first wins. A lone column must not be split at its decimal commas.
 _SEPARATORS = {";": "csv", "\t": "tsv", ",": "csv", "|": "csv", " ": "text"}
 _CELL_REFERENCE = re.compile(rb"""\br=["']([A-Z]{1,3})(\d{1,9})["']""")
+_HEAD, _MARKUP = 4096, re.compile("</|/>")  # a heading may be <From>
 _RESAVE = "Save it again as CSV or xlsx."
 
 
@@ -42,6 +44,8 @@ def open_grids(content: bytes, options: ReadOptions) -> list[Grid]:
     text, notes = decode_text(content, options.encoding)
     if re.search(r"[\x00-\x08\ud800-\udfff]", text):
         raise InputError(f"This is not a table: it holds binary data. {_RESAVE}")
+    if (root := root_name(text[:_HEAD])) and _MARKUP.search(text):
+        raise InputError(f"This is XML or HTML ({quote(root)}), of a kind that is not read here. {_RESAVE}")
     refuse_too_many_lines(text)
     if not text.strip():
         raise InputError("The file is empty. Export it again.")

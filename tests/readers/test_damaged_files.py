@@ -111,3 +111,9 @@ def test_unsafe_or_unitless_xml_is_refused(text, words):
 
 def test_xml_tags_lose_their_namespace():
     assert parse_xml('<x:a xmlns:x="urn:x"><x:b c="1">text</x:b></x:a>').find("b[@c]").text == "text"
+
+
+@pytest.mark.parametrize("text", ['<!DOCTYPE l [<!ENTITY a "b">]><LandXML>&a;</LandXML>', "<html><td>1,5</td></html>"])
+def test_other_markup_is_named_for_what_it_is(text):
+    with pytest.raises(InputError, match="XML or HTML"):
+        describe_file(text.encode(), "readings.xls")

@@ -84,7 +84,7 @@ class SessionAdmin(fieldwork_admin.SessionAdmin):
 @admin.register(Calibration)
 class CalibrationAdmin(fieldwork_admin.EnteredElsewhere):
     entry_page = "upload"
-    list_display = ("measured_on", "instrument", "procedure", "verdict", "progress", "stage")
+    list_display = ("measured_on", "instrument", "method", "verdict", "progress", "stage")
     list_filter = (
         "state",
         "review",
@@ -104,6 +104,10 @@ class CalibrationAdmin(fieldwork_admin.EnteredElsewhere):
 
     def lookup_allowed(self, lookup: str, value: str, request: Any = None) -> bool:
         return lookup.removeprefix("instrument__") in _FLEET_FILTERS or super().lookup_allowed(lookup, value, request)
+
+    @admin.display(description="procedure", ordering="procedure")
+    def method(self, calibration: Calibration) -> str:
+        return calibration.procedure_title
 
     def verdict(self, calibration: Calibration) -> str:
         return badge(*calibration.shown_run.verdict)

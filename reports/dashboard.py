@@ -72,15 +72,19 @@ def add_dashboard(request: SignedInRequest, context: dict[str, Any]) -> dict[str
 
 
 def _tiles(totals: dict[str, int], waiting: int, chosen: FleetFilter) -> list[dict[str, Any]]:
-    remarks = {
-        "in_date": f"{100 * totals['in_date'] / max(totals['all'], 1):.0f} % of {totals['all']:,} instruments"
-    } | _REMARKS
+    remarks = {"in_date": f"{100 * totals['in_date'] / max(totals['all'], 1):.0f} % of {totals['all']:,}"} | _REMARKS
     tiles = [
         (*CONDITIONS[key], totals[key], remark, chosen.instruments_link(condition=key))
         for key, remark in remarks.items()
     ]
     tiles.append(
-        ("Awaiting approval", "neutral", waiting, "calibrations", chosen.calibrations_link(state__exact="draft"))
+        (
+            "Awaiting approval",
+            "neutral",
+            waiting,
+            "calibration" + "s" * (waiting != 1),
+            chosen.calibrations_link(state__exact="draft"),
+        )
     )
     return [dict(zip(("label", "tone", "count", "remark", "link"), tile, strict=True)) for tile in tiles]
 

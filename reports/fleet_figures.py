@@ -49,6 +49,6 @@ def count_in_spans(by_day: Any, edges: list[dt.date]) -> list[tuple[dt.date, dt.
 
 
 def due_by_month(standings: QuerySet, today: dt.date) -> list[tuple[dt.date, dt.date, int]]:
-    edges = [today, *(today + relativedelta(months=ahead, day=1) for ahead in range(1, 13))]
+    edges = [today, *(today + relativedelta(months=ahead, day=1) for ahead in range(1, 14))]
     coming = standings.filter(out_of_tolerance__in=[False], due_on__range=(edges[0], edges[-1]))
     return count_in_spans(coming.values_list("due_on").annotate(Count("due_on")), edges)

@@ -16,6 +16,7 @@ from .style import ACCENT, TONE_COLOURS, Chart, chart, label
 
 Spans = Sequence[tuple[dt.date, dt.date, int]]  # first day, first day after, count
 
+_FEWEST_ROWS = 5  # or a lone bar would fill its chart
 _CONDITION_COLOURS = {key: TONE_COLOURS[tone] for key, (_, tone) in CONDITIONS.items()} | {
     "out_of_tolerance": "#7f1d1d"
 }
@@ -34,8 +35,11 @@ def _bars(
 
 
 def _across(title: str, traces: list[go.Bar], axis: str, note: str = "", **more: Any) -> Chart:
-    yaxis = {"autorange": "reversed", "type": "category", "ticksuffix": "  "}
-    xaxis = {"title": {"text": axis}, "rangemode": "tozero"}
+    rows = max([_FEWEST_ROWS, *(len(trace.y) for trace in traces)])
+    yaxis = {"range": [rows - 0.5, -0.5], "type": "category", "ticksuffix": "  "}
+    totals = [sum(row) for row in zip(*(trace.x for trace in traces), strict=True)]
+    are_few = all(isinstance(total, int) and total < 6 for total in totals)
+    xaxis = {"title": {"text": axis}, "rangemode": "tozero"} | ({"dtick": 1} if are_few else {})
     return chart(title, traces, note, barmode="stack", yaxis=yaxis, xaxis=xaxis, **more)
 
 
@@ -43,7 +47,7 @@ def _over_time(title: str, names: list[str], spans: Spans, links: list[str], axi
     counts = [count for _, _, count in spans]
     bar = go.Bar(x=names, y=counts, marker_color=colour, customdata=links, hovertemplate="%{y}<extra></extra>")
     yaxis = {"title": {"text": axis}, "rangemode": "nonnegative"} | ({"dtick": 1} if max(counts) < 6 else {})
-    return chart(title, [bar], xaxis={"type": "category", "tickangle": 0}, yaxis=yaxis)
+    return chart(title, [bar], xaxis={"type": "category", "tickangle": 0, "tickfont": {"size": 10}}, yaxis=yaxis)
 
 
 def conditions_by_model(models: Sequence[dict[str, Any]], chosen: FleetFilter) -> Chart:

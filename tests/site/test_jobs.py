@@ -3,13 +3,14 @@ import datetime as dt
 import pytest
 from celery.exceptions import SoftTimeLimitExceeded
 from django.utils import timezone
+from django.utils.html import strip_tags
 
 from calibration import jobs
-from calibration.models import Estimate, Run
+from calibration.models import Estimate, Pulse, Run
 from calibration.procedures import Procedure
 from calibration.services.runs import start_run
 
-from .conftest import work
+from .conftest import Firm, work
 from .test_upload import text_of
 
 LONG_AGO = timezone.now() - dt.timedelta(days=1)
@@ -89,3 +90,19 @@ def test_a_failed_run_shows_its_cause_keeps_the_data_and_can_be_tried_again(firm
 def test_a_refusal_in_the_worker_is_the_runs_cause(firm):
     run = firm.computed("from,to,distance\nP1,P2,50.84\nP1,P3,162.795", settings={"calibration": "absolute"}).latest_run
     assert run.state == "failed" and "nothing checks" in run.error
+
+
+def test_the_queue_page_shows_runs_workers_and_failures(firm, published):
+    firm.computed("from,to,distance\nP1,P2,50.84\nP1,P3,162.795", settings={"calibration": "absolute"})
+    firm.queued()
+    Firm("Theirs").queued()
+
+    def shown():
+        return strip_tags(text_of(firm.client("viewer").get("/queue/")))
+
+    assert all(words in shown() for words in ("No worker is alive", "0 running, 1 waiting", "nothing checks"))
+    Pulse.record("celery@one")
+    Pulse.objects.create(name="celery@two", seen_at=timezone.now() - dt.timedelta(hours=1))
+    assert all(words in shown() for words in ("celery@oneAlive", "celery@twoSilent", "are not arriving"))
+    jobs.sweep()
+    assert "are not arriving" not in shown() and "Theirs" not in shown()

@@ -3,14 +3,12 @@
 import csv
 import io
 import re
-import zipfile
-import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from . import limits
+from .archives import RESAVE, check_archive
 from .errors import InputError, quote
 from .options import ReadOptions
 from .text import decode_text, refuse_oversized, refuse_too_many_lines
@@ -20,9 +18,7 @@ NumberedRow = tuple[int, Sequence[Any]]
 
 # On a tie the first wins. A lone column must not be split at its decimal commas.
 _SEPARATORS = {";": "csv", "\t": "tsv", ",": "csv", "|": "csv", " ": "text"}
-_CELL_REFERENCE = re.compile(rb"""\br=["']([A-Z]{1,3})(\d{1,9})["']""")
 _HEAD, _MARKUP = 4096, re.compile("</|/>")  # a heading may be <From>
-_RESAVE = "Save it again as CSV or xlsx."
 
 
 @dataclass(frozen=True)
@@ -38,14 +34,14 @@ def open_grids(content: bytes, options: ReadOptions) -> list[Grid]:
     """Recognise the file by its content, whatever its name."""
     refuse_oversized(content)
     if content.startswith(b"PK\x03\x04"):
-        return _sheets(content, _check_archive(content), options.sheet)
+        return _sheets(content, check_archive(content), options.sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"This is an old or password-protected Excel workbook. {_RESAVE}")
+        raise InputError(f"This is an old or password-protected Excel workbook. {RESAVE}")
     text, notes = decode_text(content, options.encoding)
     if re.search(r"[\x00-\x08\ud800-\udfff]", text):
-        raise InputError(f"This is not a table: it holds binary data. {_RESAVE}")
+        raise InputError(f"This is not a table: it holds binary data. {RESAVE}")
     if (root := root_name(text[:_HEAD])) and _MARKUP.search(text):
-        raise InputError(f"This is XML or HTML ({quote(root)}), of a kind that is not read here. {_RESAVE}")
+        raise InputError(f"This is XML or HTML ({quote(root)}), of a kind that is not read here. {RESAVE}")
     refuse_too_many_lines(text)
     if not text.strip():
         raise InputError("The file is empty. Export it again.")
@@ -67,35 +63,6 @@ def _split(text: str, separator: str) -> Iterator[NumberedRow]:
         raise InputError(problem, row=number or 1) from None
 
 
-def _check_archive(content: bytes) -> str:
-    """Refuse what would exhaust memory, before the workbook library allocates it."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_BYTES:
-                size = limits.UNPACKED_BYTES // 1024**2
-                raise InputError(f"The workbook unpacks to more than {size} MB. Save the one sheet as CSV.")
-            for name in archive.namelist():
-                if name.endswith(".xml"):
-                    _check_part(archive.read(name))
-            return "ods" if "content.xml" in archive.namelist() else "xlsx"
-    except (zipfile.BadZipFile, zlib.error, NotImplementedError, RuntimeError, EOFError, OSError, ValueError) as e:
-        if isinstance(e, InputError):
-            raise
-        raise InputError(f"The workbook is damaged. {_RESAVE}") from None
-
-
-def _check_part(xml: bytes) -> None:
-    if b"<!ENTITY" in xml:
-        raise InputError(f"The workbook defines XML entities, which no spreadsheet writes. {_RESAVE}")
-    letters, height = set(), 0
-    for match in _CELL_REFERENCE.finditer(xml):
-        letters.add(match[1])
-        height = max(height, int(match[2]))
-    width = max((sum((c - 64) * 26**i for i, c in enumerate(reversed(name))) for name in letters), default=0)
-    if width * height > limits.WORKBOOK_CELLS:
-        raise InputError("A sheet has cells far outside its table. Delete them, or save the table as CSV.")
-
-
 def _sheets(content: bytes, kind: str, wanted: str) -> list[Grid]:
     from python_calamine import CalamineWorkbook
 
@@ -110,7 +77,7 @@ def _sheets(content: bytes, kind: str, wanted: str) -> list[Grid]:
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # a panic in the Rust library is not an Exception
-        raise InputError(f"This is not a workbook that can be read. {_RESAVE}") from None
+        raise InputError(f"This is not a workbook that can be read. {RESAVE}") from None
     if not cells:
         listed = ", ".join(map(quote, names))
         raise InputError(f"There is no sheet {quote(wanted)}. Choose one of {listed}.", setting="sheet")

@@ -1,7 +1,9 @@
 import datetime as dt
 import io
 import math
+import struct
 import zipfile
+import zlib
 
 import openpyxl
 import pytest
@@ -10,6 +12,7 @@ from hypothesis import strategies as st
 
 from calibration.procedures import get_procedure
 from fieldwork.readers import limits
+from fieldwork.readers.archives import check_archive
 from fieldwork.readers.errors import InputError
 from fieldwork.readers.observations import LINE_COLUMNS, SERIES_COLUMNS
 from fieldwork.readers.options import ReadOptions
@@ -161,6 +164,43 @@ def test_limits_refuse_before_memory_is_spent(monkeypatch):
         monkeypatch.setattr(limits, limit, value)
         with pytest.raises(InputError, match=word):
             read(content)
+
+
+def zipped(name, content, method=zipfile.ZIP_DEFLATED):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", method) as archive:
+        archive.writestr(name, content)
+    return packed.getvalue()
+
+
+def test_a_part_that_understates_its_size_is_not_unpacked():
+    honest = zipped("sheet.bin", b" " * 50_000)
+    # With the checksum of what it declares, Python would stop there, and the workbook library would read on.
+    true, told = (struct.pack("<I", zlib.crc32(b" " * size)) for size in (50_000, 100))
+    liar = honest.replace(struct.pack("<I", 50_000), struct.pack("<I", 100)).replace(true, told)
+    for content in (liar, zipped("sheet.xml", b" ", zipfile.ZIP_BZIP2)):
+        with pytest.raises(InputError, match="damaged"):
+            read(content)
+
+
+@pytest.mark.parametrize(
+    ("rows", "columns", "inside", "words"),
+    [
+        (30_000, 1000, "", "far outside"),
+        (15_000, 1000, "", "unpacks"),
+        (1, 1, '<text:s text:c="900000000"/>', "unpacks"),
+    ],
+)
+def test_an_ods_files_repeats_count_as_written_out(rows, columns, inside, words):
+    cell = f'<table:table-cell table:number-columns-repeated="{columns}" office:value="1">{inside}</table:table-cell>'
+    with pytest.raises(InputError, match=words):
+        read(zipped("content.xml", f'<table:table-row table:number-rows-repeated="{rows}">{cell}</table:table-row>'))
+
+
+def test_an_ods_files_empty_margin_does_not_count():
+    margin = '<table:table-cell table:number-columns-repeated="16000"/></table:table-row>'
+    filled = f'<table:table-row><table:table-cell office:value="1"/>{margin}'
+    content = f'{filled}<table:table-row table:number-rows-repeated="1048575">{margin}'
+    assert check_archive(zipped("content.xml", content)) == "ods"
 
 
 @given(st.sampled_from(list(SPELLINGS.values())), st.integers(0, 6000), st.binary(max_size=6), st.booleans())

@@ -17,13 +17,14 @@ _NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?([eE][+-]?\d+)?")
 
 @dataclass(frozen=True)
 class Header:
-    """`row` is 0 for a table that has no headings."""
+    """The readings start below `row`. A table that `is_unheaded` was given its `cells` by position."""
 
     grid: Grid
     row: int
     cells: Sequence[Any]
     found: list[Found]
     missing: list[Column]
+    is_unheaded: bool = False
 
     @property
     def unknown(self) -> list[str]:
@@ -96,14 +97,20 @@ def _filled_rows(grid: Grid) -> list[tuple[int, list[Any]]]:
     return [(number, cells) for number, cells in rows if any(cell != "" for cell in cells)]
 
 
+def _is_title(cells: Sequence[Any]) -> bool:
+    """One cell of words. With a decimal number it might be a reading that lost its separators."""
+    alone = isinstance(cells[0], str) and all(cell == "" for cell in cells[1:])
+    return alone and not re.search(r"\d[.,]\d", cells[0])
+
+
 def _by_position(grids: list[Grid], unheaded: Sequence[Column]) -> Header | None:
     for grid in grids:
-        first = next((cells for _, cells in _filled_rows(grid)), [])
+        number, first = next((row for row in _filled_rows(grid) if not _is_title(row[1])), (1, []))
         while first and first[-1] == "":
             first.pop()
         if 1 < len(first) <= len(unheaded) and all(_NUMBER.fullmatch(str(cell)) for cell in first[1:]):
             found = [Found(column, index, column.heading, "") for index, column in enumerate(unheaded[: len(first)])]
-            return Header(grid, 0, [one.heading for one in found], found, [])
+            return Header(grid, number - 1, [one.heading for one in found], found, [], is_unheaded=True)
     return None
 
 

@@ -69,7 +69,7 @@ def _with_others(
 
 def _notes(header: Header, columns: Sequence[Column], meanings: Mapping[str, str]) -> list[str]:
     notes = list(header.grid.notes)
-    if not header.row:
+    if header.is_unheaded:
         notes.append(f"The table has no headings, and was read as: {', '.join(header.cells)}.")
     for one in header.found:
         if heading_key(one.heading) in meanings:

@@ -6,7 +6,7 @@ import pytest
 from etalon.demo.field_tests import staff_on_range
 from fieldwork.readers.errors import InputError
 from fieldwork.readers.field import FieldValues, read_field, write_field
-from tests.support import compute, reference, table
+from tests.support import compute, inputs_of, reference, table
 
 FIBREGLASS = {"expansion_per_k": 1e-5, "temperature_c": 20}
 
@@ -118,3 +118,14 @@ def test_refusals_name_the_cause(readings, settings, said):
     field = table(mark=range(1, 5), height=[9.9, 9.4, 9.0, 8.0])
     with pytest.raises(InputError, match=said):
         compute("staff", table(pin=range(1, 5), reading=readings), field, **settings)
+
+
+@pytest.mark.parametrize("title", ["", "Staff 213\n\n", "sep=,\n", "Staff 213,,,\n"])
+def test_a_title_may_stand_above_a_table_with_no_headings(title):
+    rows = inputs_of("staff", title + "1,0.07103,5,0.00002\n2,0.16183,5,0.00001\n").rows
+    assert [(row["mark"], row["staff_reading_m"]) for row in rows] == [("1", 0.07103), ("2", 0.16183)]
+
+
+def test_a_first_reading_that_lost_its_separators_is_no_title():
+    with pytest.raises(InputError):
+        inputs_of("staff", "1/0.07103/5\n2,0.16183,5\n3,0.32585,5\n")

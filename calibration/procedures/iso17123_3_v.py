@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from calibration.adjustment.distributions import coverage_factor
 from calibration.adjustment.uncertainty import Budget, Source
 from fieldwork.readers.errors import InputError, quote
 
@@ -53,18 +54,19 @@ def _compute(inputs: Inputs) -> Result:
 
 
 def _report_index(sets: Sets, fit: Fit, result: Result) -> None:
-    """The standard takes δ's deviation from s. The history takes the scatter of δ's own values, if that is larger."""
+    """The standard takes δ's deviation from s. The history takes δ's own scatter, by pair or by target, if larger."""
     unit, errors_rad = sets.unit, sets.half_rad[fit.kept]
     deviation_rad = fit.solution.sigma0 / unit.factor / math.sqrt(len(errors_rad))
     source = Source("Scatter of the zenith angles", np.array([[deviation_rad]]), fit.solution.dof)
     result.add_parameters(unit.of([_INDEX_ERROR]), [errors_rad.mean()], Budget((source,)))
     entry = result.parameters[_INDEX_ERROR.name]
     entry["significant"] = bool(abs(entry["value"]) > entry["expanded_uncertainty"])
-    own = (errors_rad.std(ddof=1) / math.sqrt(len(errors_rad)) * unit.factor, len(errors_rad) - 1)
-    about = {"label": VERTICAL_INDEX.label, "significant": entry["significant"]}
-    result.add_checkpoint(
-        VERTICAL_INDEX.name, -entry["value"], *max(own, (entry["std"], entry["dof"])), unit.name, **about
-    )
+    _, member = design.indicators([name[::2] for name, kept in zip(sets.names, fit.kept, strict=True) if kept])
+    samples = (one for one in (errors_rad, errors_rad @ member / member.sum(axis=0)) if len(one) > 1)
+    own = max((one.std(ddof=1) / math.sqrt(len(one)) * unit.factor, len(one) - 1) for one in samples)
+    deviation, dof = max(own, (entry["std"], entry["dof"]))
+    about = {"label": VERTICAL_INDEX.label, "significant": bool(abs(entry["value"]) > coverage_factor(dof) * deviation)}
+    result.add_checkpoint(VERTICAL_INDEX.name, -entry["value"], deviation, dof, unit.name, **about)
     result.convention = "δ is an error, as in the standard: true zenith angle = reading − δ."
     numbers = np.arange(1, len(sets.rows) + 1)
     result.add_plot(

@@ -33,6 +33,9 @@ _ASSUMED_READING_SD_MM = 0.3
 # With fewer degrees of freedom the residuals say less of the precision than a data sheet does.
 _FEWEST_DOF_TO_SCALE = 4
 _SHORTEST_LEVER_M, _GROSS_ARCSEC = 5.0, 600.0
+# A reading with less shows no blunder under some 30 times its deviation.
+_LEAST_REDUNDANCY = 0.02
+_TWO_DISTANCES = "A peg is read at two distances from one set-up"
 _SIGHT_DISTANCE = Column(
     "sight_distance_m", "Distance", unit="m", aliases=("dist", "sight length"), required=True, limits=(0.1, 250)
 )
@@ -54,17 +57,33 @@ _SETTINGS = (
 
 @dataclass(frozen=True)
 class _Test:
+    """One that `is_checked` has no reading on which the result depends and that nothing checks."""
+
     readings: Readings
     distances_m: Array
     problem: Problem
     solution: Solution
+    is_checked: bool
 
 
 def _arrange(file: InstrumentFile, settings: Settings) -> list[Row]:
     """The readings of a peg test, if the file has one among others."""
     rows = [row for row in file.rows if row.get("peg_test")] or file.rows
     file.skipped["readings outside the peg test"] += len(file.rows) - len(rows)
-    return rows
+    misnamed = {id(row) for row in _misnamed([row for row in rows if "excluded" not in row])}
+    if misnamed:
+        file.notes.append(f"{_TWO_DISTANCES}, so those readings are excluded.")
+    return [row | {"excluded": _TWO_DISTANCES} if id(row) in misnamed else row for row in rows]
+
+
+def _misnamed(rows: list[Row]) -> list[Row]:
+    """The readings of one peg from one set-up, if their distances show that they are of two."""
+    sights: dict[tuple, list[Row]] = {}
+    for row in rows:
+        if _SIGHT_DISTANCE.key in row:
+            sights.setdefault((row.get("file"), row.get("setup"), row.get("mark")), []).append(row)
+    apart = (own for own in sights.values() if np.ptp([row[_SIGHT_DISTANCE.key] for row in own]) > _SHORTEST_LEVER_M)
+    return [row for own in apart for row in own]
 
 
 def _deviations_m(readings: Readings, settings: Settings, warnings: list[str]) -> tuple[Array, bool]:
@@ -78,6 +97,8 @@ def _deviations_m(readings: Readings, settings: Settings, warnings: list[str]) -
 
 def _set_up(inputs: Inputs, warnings: list[str]) -> _Test:
     readings = collect_readings(inputs)
+    if misnamed := _misnamed(readings.rows):
+        raise InputError.at(misnamed[-1], "Peg", f"{_TWO_DISTANCES}. Check its name, and the set-up's.")
     readings.refuse_islands()
     distances_m = np.array([row[_SIGHT_DISTANCE.key] for row in readings.rows])
     drops_m = (1 - _REFRACTION) * distances_m**2 / (2 * _EARTH_RADIUS_M) * inputs.settings["curvature"]
@@ -85,12 +106,12 @@ def _set_up(inputs: Inputs, warnings: list[str]) -> _Test:
     model = readings.model(readings.values_m - drops_m, deviations_m**2)
     model = Known.origin(readings.marks[0]).added_to(model, "height")[0]
     try:
-        lever_m = float(np.linalg.norm(adjust(model).unexplained(distances_m[:, None])))
+        levers_m = adjust(model).unexplained(distances_m[:, None])[:, 0]
         model = model.with_columns([LINE_OF_SIGHT.name], -distances_m[:, None])
         solution = adjust(model)
     except NotEstimableError:
-        lever_m = 0.0
-    if lever_m < _SHORTEST_LEVER_M / 2:
+        levers_m = np.zeros(len(distances_m))
+    if np.linalg.norm(levers_m) < _SHORTEST_LEVER_M / 2:
         raise InputError(
             "These sights cannot show an error of the line of sight. Read both pegs from two set-ups, whose "
             f"distances to the pegs differ by at least {_SHORTEST_LEVER_M:g} m more in one than in the other."
@@ -103,7 +124,9 @@ def _set_up(inputs: Inputs, warnings: list[str]) -> _Test:
     problem = Problem(
         model, described, [LINE_OF_SIGHT], "mm", 1e3, weights_known=known, precision_given=stated, advice=advice
     )
-    return _Test(readings, distances_m, problem, solution)
+    counting = np.abs(levers_m) > 0.01 * np.abs(levers_m).max()
+    is_checked = bool(solution.redundancies[counting].min() > _LEAST_REDUNDANCY)
+    return _Test(readings, distances_m, problem, solution, is_checked)
 
 
 def _compute(inputs: Inputs) -> Result:
@@ -126,7 +149,12 @@ def _compute(inputs: Inputs) -> Result:
         "This is a correction: true reading = reading + correction × distance. "
         "A line of sight that points upwards needs a negative one."
     )
-    result.calibrates, result.is_simplified = bool(test.solution.dof), not test.solution.dof
+    result.calibrates, result.is_simplified = test.is_checked, not test.is_checked
+    if not test.is_checked:
+        result.warnings.append(
+            "A misread staff could pass unseen, so this is a check that sets no due date. For a calibration, repeat "
+            "both set-ups."
+        )
     return result
 
 
@@ -139,10 +167,7 @@ def _report_unchecked(test: _Test, result: Result) -> None:
     entry["significant"] = bool(abs(entry["value"]) > entry["expanded_uncertainty"])
     result.statistics |= {"observations": count, "dof": 0}
     result.headline = "Nothing checks these readings"
-    result.warnings.append(
-        "A misread staff would pass unseen, and the uncertainty rests on the stated precision alone. So this is a "
-        "check that sets no due date. For a calibration, read the pegs from more set-ups."
-    )
+    result.warnings.append("The uncertainty rests on the stated precision alone.")
 
 
 def _plot(test: _Test, per_metre_mm: float, expanded_mm: float, result: Result) -> None:

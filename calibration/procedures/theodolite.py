@@ -17,6 +17,7 @@ from fieldwork.readers.table import Row
 
 from .angles import faces, terms
 from .angles.faces import Pair
+from .angles.targets import Split, split_by_target
 from .angles.terms import COLLIMATION, ECCENTRICITY, TRUNNION_TILT, VERTICAL_INDEX, AngleUnit
 from .conformity import judge_parameters
 from .declaration import Inputs, Parameter, Procedure
@@ -161,9 +162,10 @@ def _compute(inputs: Inputs) -> Result:
     result, settings = Result(), inputs.settings
     seen, names = _set_up(inputs, result.warnings)
     fits = {part: fit_problem(_problem(seen, part, names, settings), settings) for part in (_DIRECTIONS, _ZENITHS)}
+    splits = _split(seen, fits, result)
+    fits |= {part: split.within for part, split in splits.items()}
     parts, unit = report_parts(fits, result), seen.unit
-    left_out = {name: (_LABELS[name], seen.columns([name])) for name in _TERMS if name not in names}
-    report_candidates(fits[_DIRECTIONS], left_out, result)
+    _report_corrections(seen, names, fits, splits, result)
     for key, part in (("s_direction", _DIRECTIONS), ("s_zenith", _ZENITHS)):
         solution = fits[part].solution
         deviation = solution.sigma0 * unit.from_arcsec(settings["sigma_arcsec"] or 1)
@@ -182,6 +184,40 @@ def _compute(inputs: Inputs) -> Result:
     )
     result.summary = f"{len(seen.pairs)} pointings in both faces. The mean of two faces is free of all these errors."
     return result
+
+
+def _split(seen: _Pointings, fits: dict[str, Fit], result: Result) -> dict[str, Split]:
+    """The parts whose targets have errors of their own."""
+    splits = {}
+    for part, fit in fits.items():
+        outcome, split = split_by_target(fit, [pair.first for pair in seen.pairs])
+        if outcome:
+            verdicts = {"kept": "They agree.", "rejected": "They differ by more than the sets scatter."}
+            result.add_test(f"targets:{part}", f"The targets against each other: {part}", outcome, **verdicts)
+        found = f"{part.capitalize()}: each target has an error of its own, which more sets do not reduce."
+        if split:
+            splits[part] = split
+            result.warnings.append(
+                f"{found} So the corrections and their uncertainty come from the {len(split.means)} targets' means, "
+                "and the residuals are taken within each target."
+            )
+        elif outcome and outcome.rejected:
+            result.problems.append(f"{found} The targets are too few to allow for that. Measure more of them.")
+    return splits
+
+
+def _report_corrections(
+    seen: _Pointings, names: list[str], fits: dict[str, Fit], splits: dict[str, Split], result: Result
+) -> None:
+    deciding = fits | {part: split.between for part, split in splits.items()}
+    if splits:
+        report_parts(deciding, adopted := Result())
+        result.parameters, result.covariance, result.tables = adopted.parameters, adopted.covariance, adopted.tables
+        result.tests |= adopted.tests
+    left_out = {name: seen.columns([name]) for name in _TERMS if name not in names}
+    if split := splits.get(_DIRECTIONS):
+        left_out = {name: split.means @ columns for name, columns in left_out.items()}
+    report_candidates(deciding[_DIRECTIONS], {name: (_LABELS[name], c) for name, c in left_out.items()}, result)
 
 
 def _plot(seen: _Pointings, fit: Fit, parts: dict[str, Result], result: Result) -> None:

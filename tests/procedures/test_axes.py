@@ -34,11 +34,13 @@ def pointing(direction, zenith, face, skew, tilt, index, off_centre):
     return math.degrees(on_circle % math.tau), math.degrees(telescope - index)
 
 
-def rounds(errors=(0, 0, 0, 0), sigma=0.0, seed=1, targets=TARGETS, sets=3):
+def rounds(errors=(0, 0, 0, 0), sigma=0.0, seed=1, targets=TARGETS, sets=3, of_target=0.0):
     random, rows = np.random.default_rng(seed), ["Target,Direction (deg),Zenith angle (deg)"]
     exact = {
         (t, face): pointing(*np.radians(t), face, *(e * ARCSEC for e in errors)) for t in targets for face in (0, 1)
     }
+    for target in targets if of_target else ():  # a target that is bisected otherwise in face II
+        exact[target, 1] += random.normal(0, 2 * of_target / 3600, 2)
     for _ in range(sets):
         for face, target in [(0, t) for t in targets] + [(1, t) for t in targets[::-1]]:
             noise = random.normal(0, sigma * math.sqrt(2) / 3600, 2) / [math.sin(math.radians(target[1])), 1]
@@ -69,6 +71,26 @@ def test_intervals_cover_the_planted_errors():
         entries = compute("theodolite", rounds((5, 8, -3, 0), sigma=1, seed=seed, sets=2))["parameters"]
         misses += [abs(entries[n]["value"] - v) > entries[n]["expanded_uncertainty"] for n, v in planted.items()]
     assert np.mean(misses) == pytest.approx(0.05, abs=0.03)
+
+
+def test_more_sets_do_not_average_out_a_targets_own_error():
+    planted, misses = {"collimation": 5, "trunnion_tilt": 8, "vertical_index": -3}, []
+    for seed in range(60):
+        result = compute("theodolite", rounds((5, 8, -3, 0), sigma=0.3, seed=seed, sets=6, of_target=1.5))
+        entries = result["parameters"]
+        misses += [abs(entries[n]["value"] - v) > entries[n]["expanded_uncertainty"] for n, v in planted.items()]
+    assert np.mean(misses) < 0.1
+    assert "come from the 6 targets' means" in " ".join(result["warnings"])
+
+
+def test_a_real_index_is_as_uncertain_in_the_field_test_as_in_the_calibration():
+    file = reference("formats/gsi/ts16_gon_two_face.gsi")
+    result = compute("theodolite", file, sigma_arcsec=1)
+    assert result["verdict"]["sound"]
+    ours = result["parameters"]["vertical_index"]
+    tested = compute("iso17123-3-v", file)["checkpoints"]["vertical_index"]
+    assert [ours["uncertainty"], tested["uncertainty"]] == pytest.approx([0.173] * 2, abs=0.001)
+    assert not tested["significant"]
 
 
 def test_level_sights_cannot_show_the_tilt():
@@ -132,6 +154,18 @@ def test_four_readings_take_their_uncertainty_from_the_stated_precision():
 def test_the_levels_intervals_cover_the_planted_error():
     entries = [compute("level", pegs(6, (20, 40) * 3, 0.1, seed))["parameters"]["line_of_sight"] for seed in range(200)]
     assert np.mean([abs(e["value"] + 6) > e["expanded_uncertainty"] for e in entries]) == pytest.approx(0.05, abs=0.035)
+
+
+def test_repeating_only_one_set_up_leaves_a_check():
+    verdict = compute("level", pegs(15, (20, 20.1, 40)), reading_sd_mm=0.1)["verdict"]
+    assert not verdict["calibrates"] and verdict["aspect"] == "line of sight, simplified"
+
+
+def test_a_misnamed_peg_is_refused_at_its_row_or_excluded_from_a_levels_file():
+    with pytest.raises(InputError, match=r"row 5.*two distances from one set-up"):
+        compute("level", pegs(15, (20, 40) * 2).replace("1,A", "1,B"))
+    inputs = inputs_of("level", reference("formats/gsi/level8_dna03.gsi"))
+    assert [row["row"] for row in inputs.rows if "excluded" in row] == [3, 4]
 
 
 def test_equal_sights_are_refused():

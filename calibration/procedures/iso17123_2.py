@@ -8,7 +8,7 @@ import numpy as np
 
 from calibration.adjustment.covariance import Array
 from fieldwork.readers.columns import Column
-from fieldwork.readers.errors import InputError
+from fieldwork.readers.errors import InputError, quote
 from fieldwork.readers.instruments.records import InstrumentFile
 from fieldwork.readers.observations import EXCLUDED
 from fieldwork.readers.table import Row
@@ -17,6 +17,7 @@ from .declaration import Inputs, Parameter, Procedure
 from .fieldtests import design, questions
 from .fieldtests.design import FULL, SIMPLIFIED
 from .fieldtests.questions import Limit, Precision
+from .formatting import listing
 from .repeated.readings import describe_rows, rounding_sd
 from .result import Result, series
 from .settings import Settings, positive
@@ -85,7 +86,8 @@ def _collect(inputs: Inputs) -> _Sets:
     names = design.keyed(rows, "set")
     counts = Counter(names)
     if len(counts) != 2 or min(counts.values()) < 2:
-        raise InputError(f"The test has two sets of several pairs, and these readings have {len(counts)}. Check Set.")
+        found = listing(f"{count} in set {quote(name)}" for (name,), count in counts.items())
+        raise InputError(f"The test has two sets of several pairs each. These readings have {found}. Check Set.")
     booked = len(inputs.rows) / 2
     variant = inputs.settings["variant"] or next((v for v, n in _PAIRS_A_SET.items() if abs(booked - n) <= 2), None)
     if variant is None:

@@ -194,3 +194,14 @@ def test_a_digital_levels_file_feeds_the_level_test():
     halves = differences_m.reshape(2, 20) * 1e3
     assert value(result, "s") == pytest.approx(math.sqrt(halves.var(axis=1, ddof=1).mean()))
     assert result["parameters"]["zero_offset"]["value"] == pytest.approx(halves[0].mean() - halves[1].mean())
+
+
+def test_a_name_in_another_case_is_the_same_target():
+    faces = {"face_1_gon": [10, 90.002, 10.001, 90, 10, 90], "face_2_gon": [210, 290, 210, 290, 210.002, 290]}
+    results = [compute("iso17123-3-hz", table(set="112233", target=names, **faces)) for names in ("ABABAB", "ABaBAb")]
+    assert results[0]["quantities"] == results[1]["quantities"]
+
+
+def test_sets_that_are_too_short_are_counted():
+    with pytest.raises(InputError, match="have 2 in set “1” and 1 in set “2”"):
+        compute("iso17123-2", table(set="112", a=[1.2] * 3, b=[1.4] * 3))

@@ -51,16 +51,20 @@ def permitted(help: str, key: str = "permitted_mm", of: str = "") -> Setting:
 
 
 def keyed(rows: Sequence[Row], *keys: str) -> list[tuple[str, ...]]:
-    """Each row's names under these keys. Another file is another series, though its numbers start again."""
+    """Each row's names under these keys, in any case. Another file is another series, though its numbers restart."""
     if len(rows) > _MOST_READINGS:
         raise InputError(f"A field test has at most {_MOST_READINGS:,} readings. Give one test at a time.")
     several = len({row.get("file") for row in rows}) > 1
     for key in keys:
         if any(key in row for row in rows) and (lacking := next((row for row in rows if key not in row), None)):
             raise InputError.at(lacking, key.capitalize(), "The cell is empty, while others are not. Fill it in.")
+    spellings: dict[tuple[str, str], str] = {}
+
+    def name(row: Row, key: str) -> str:
+        return spellings.setdefault((key, row.get(key, "1").casefold()), row.get(key, "1"))
+
     return [
-        (row.get(keys[0], "1") + f" of {row.get('file')}" * several, *(row.get(key, "1") for key in keys[1:]))
-        for row in rows
+        (name(row, keys[0]) + f" of {row.get('file')}" * several, *(name(row, key) for key in keys[1:])) for row in rows
     ]
 
 

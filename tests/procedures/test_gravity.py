@@ -394,3 +394,23 @@ def test_the_same_readings_twice_are_refused():
 def test_a_damaged_file_gives_a_result_or_a_refusal(content, more):
     with suppress(InputError):
         json.dumps(compute("gravity", content, field("AB"), **more), allow_nan=False)
+
+
+def test_a_mistyped_group_is_named_as_the_reason_why_a_reading_does_not_count():
+    groups = ["day."] + ["day"] * (len(WAY) - 1)
+    result = compute("gravity", table(**survey(), offset_group=groups), field(), **CLEAN)
+    assert "No other observation shares the offset of row 2," in " ".join(result["warnings"])
+
+
+def test_a_failed_fit_of_means_says_what_their_precision_leaves_out():
+    way = "".join(station * 3 for station in WAY)
+    errors = np.repeat(np.random.default_rng(2).normal(0, 0.005, len(WAY)), 3)
+    columns = survey(way, errors=errors, sd_mgal=0.001, step_min=2) | {"sigma": [0.001] * len(way)}
+    result = compute("gravity", table(**columns), tide_included="yes")
+    assert "leave out the error of setting up" in " ".join(result["verdict"]["problems"])
+
+
+@pytest.mark.parametrize(("serial", "warned"), [("0528", False), ("4107", True)])
+def test_another_meters_readings_are_noticed(serial, warned):
+    result = compute("gravity", table(**survey(), meter=["23120528"] * len(WAY)), field(), meter=serial, **CLEAN)
+    assert any("Check that these are the same" in text for text in result["warnings"]) == warned

@@ -6,11 +6,13 @@ import numpy as np
 
 from calibration.adjustment.covariance import Array
 from calibration.adjustment.uncertainty import Budget
+from fieldwork.readers.errors import quote
 
 from ..declaration import Inputs
 from ..fitting import Fit
 from ..formatting import listing, number
 from .design import Design
+from .meters import find_meter
 from .terms import centred
 
 # Below this, an error of the gradient is lost in any meter's noise.
@@ -38,6 +40,13 @@ def warn_of_assumptions(design: Design, inputs: Inputs, warnings: list[str]) -> 
             f"The height was reduced with the normal gradient at {listing(stations)}. That adds up to "
             f"{number(errors_mgal.max(), 3)} mGal a station to the stated uncertainty. Give the stations' own "
             "gradients, or the height at which the known gravity holds (known_height_m)."
+        )
+    meters = survey.readings.meter_names
+    if settings["meter"] and len(meters) == 1 and meters[0] and find_meter(settings["meter"], meters) is None:
+        warnings.insert(
+            0,
+            f"The readings are those of meter {quote(meters[0])}, and the one being calibrated is "
+            f"{quote(settings['meter'])}. Check that these are the same.",
         )
     if design.roles.reference is not None and settings["reference_scale_sd_ppm"] is None:
         warnings.append(

@@ -83,11 +83,21 @@ def build_design(inputs: Inputs, warnings: list[str]) -> Design:
         prior_labels=prior_labels,
         weights_known=weights_known,
         smallest_sigma0=rounding_mgal / np.sqrt(model.covariance.variances[:count].max()),
-        advice="Look for a tare or a suspect reading first; then check the drift's degree, the tide and the precision.",
+        advice=_advice(survey, settings),
         movable=datum.known.movable(model, count),
     ).with_user_knowledge(settings)
     _refuse_no_redundancy(problem, survey)
     return Design(survey, datum, roles, terms, scales, span_mgal, problem)
+
+
+def _advice(survey: Survey, settings: Settings) -> str:
+    advice = "Look for a tare or a suspect reading first; then check the drift's degree, the tide and the precision."
+    if survey.observations.counts.max() > 1 and not settings["sigma_mgal"]:
+        advice += (
+            " That came from the readings' own deviations, which leave out the error of setting up: give the "
+            "precision of an occupation's mean (sigma_mgal)."
+        )
+    return advice
 
 
 def _refuse_no_redundancy(problem: Problem, survey: Survey) -> None:

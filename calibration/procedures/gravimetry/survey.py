@@ -10,6 +10,7 @@ from calibration.adjustment.covariance import Array
 from fieldwork.readers.errors import InputError
 
 from ..declaration import Inputs
+from ..formatting import listing
 from .groups import Groups, group_readings
 from .occupations import Observations, form_observations
 from .readings import Names, Readings, clock_text, collect_readings
@@ -89,6 +90,7 @@ def prepare_survey(inputs: Inputs, warnings: list[str]) -> Survey:
     _refuse_more(groups.offsets.max() + 1, _MOST_OFFSETS, "drift groups and tares")
     observations = form_observations(readings, groups, settings, warnings)
     _refuse_more(len(observations.firsts), _MOST_OBSERVATIONS, "observations", "Take means of occupations, or split it")
+    _warn_of_lone_offsets(readings, groups, observations, warnings)
     tide = reduce_tide(readings, settings, warnings)
     height_mgal, assumed_heights_m = reduce_height(readings, settings)
     reductions_mgal = {
@@ -98,6 +100,15 @@ def prepare_survey(inputs: Inputs, warnings: list[str]) -> Survey:
     }
     reduced_mgal = readings.values_mgal + sum(reductions_mgal.values())
     return Survey(readings, groups, observations, tide, reductions_mgal, assumed_heights_m, reduced_mgal)
+
+
+def _warn_of_lone_offsets(readings: Readings, groups: Groups, observations: Observations, warnings: list[str]) -> None:
+    offsets = groups.offsets[observations.firsts]
+    if lone := observations.firsts[np.bincount(offsets)[offsets] == 1].tolist():
+        warnings.append(
+            f"No other observation shares the offset of {listing(map(readings.place, lone))}, so it counts for "
+            "nothing. Check the names of its meter and its groups, its time, and the tares."
+        )
 
 
 def _refuse_more(count: int, most: int, what: str, remedy: str = "Split it") -> None:

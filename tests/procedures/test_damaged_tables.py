@@ -1,15 +1,20 @@
 """Rows lost, doubled or mistyped give a result or a refusal: never a crash, and never a number that is none."""
 
+import json
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from calibration.procedures import get_procedure
 from etalon.demo import field_tests as made
 from fieldwork.readers.errors import InputError
-from tests.support import compute, table
+from tests.procedures import test_gravity as gravity
+from tests.readers.samples import SAMPLES as FILES
+from tests.support import compute, content, inputs_of, table
 
 RANDOM, AXES = np.random.default_rng(5), made.Axes(7, -4, 3, 0.9)
 ON_RANGE = made.staff_on_range(-90, 17, 1e-5, 100, 0.09, RANDOM)
@@ -32,20 +37,21 @@ SAMPLES = {
     "level": (made.two_pegs(1.5, 0.17, RANDOM), None, {}),
     "staff": (ON_RANGE, RANGE, STAFF),
     "staff-range": (ON_RANGE, None, STAFF),
+    "gravity": (content(table(**gravity.survey(gravity.WAY[:15]))), gravity.field(), {}),
 }
 PLACE = st.integers(0, 200)
-SLIP = st.sampled_from([b"", b"0", b"1", b"2", b"-1", b"99", b"1e9", b"1e-9", b"A", b"nan"])
+SLIP = st.sampled_from([b"", b"0", b"1", b"2", b"-1", b"99", b"1e9", b"1e-9", b"1e99", b"1e-300", b"A", b"nan"])
 DAMAGE = st.one_of(
     st.tuples(st.sampled_from(["cut", "lose", "double", "flatten"]), PLACE, PLACE, SLIP),
     st.tuples(st.sampled_from(["mistype", "fill", "copy"]), PLACE, PLACE, SLIP),
 )
 
 
-def damaged(content, kind, place, other, slip):
-    separator = b" " if content.startswith(b"*") else b","
-    head, *rows = [line.split(separator) for line in content.splitlines()]
+def damaged(text, kind, place, other, slip):
+    separator = b" " if text.startswith(b"*") else b","
+    head, *rows = [line.split(separator) for line in text.splitlines()]
     if not rows:
-        return content
+        return text
     at = place % len(rows)
     column = other % len(rows[at])
     match kind:
@@ -67,18 +73,64 @@ def damaged(content, kind, place, other, slip):
 
 @pytest.mark.parametrize("procedure", SAMPLES)
 def test_the_undamaged_sample_has_a_result(procedure):
-    content, field, chosen = SAMPLES[procedure]
-    assert compute(procedure, content, field, **chosen)["verdict"]["sound"] is not None
+    text, field, chosen = SAMPLES[procedure]
+    assert compute(procedure, text, field, **chosen)["verdict"]["sound"] is not None
+
+
+def run(procedure, inputs):
+    """Twice, as a test is compared with the one before it."""
+    for _ in range(1 + get_procedure(procedure).compares_with_previous):
+        result = get_procedure(procedure).run(inputs)
+        json.dumps(result, allow_nan=False)
+        # What is not a number is stored as null.
+        for entry in (*result["parameters"].values(), *result["checkpoints"].values()):
+            assert None not in (entry["value"], entry["uncertainty"])
+        assert all(entry["value"] is not None for entry in result["quantities"].values())
+        inputs = replace(inputs, previous={"day": "2024-01-01", "quantities": result["quantities"]})
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("procedure", SAMPLES)
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(damages=st.lists(DAMAGE, min_size=1, max_size=3))
 def test_a_damaged_table_is_computed_or_refused(procedure, damages):
-    content, field, chosen = SAMPLES[procedure]
+    text, field, chosen = SAMPLES[procedure]
     for damage in damages:
-        content = damaged(content, *damage)
+        text = damaged(text, *damage)
     with suppress(InputError):
-        result = compute(procedure, content, field, **chosen)
-        assert all(entry["value"] is not None for entry in result["parameters"].values())
+        run(procedure, inputs_of(procedure, text, field, **chosen))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("procedure", SAMPLES)
+@settings(max_examples=25)
+@given(
+    kept=st.tuples(PLACE, st.integers(1, 70), st.integers(1, 3)),
+    decimals=st.sampled_from([None, 0, 2, 3]),
+    factor=st.sampled_from([1, 1, 1, 0, -1, 1e-12]),
+    outliers=st.sampled_from(["flag", "reject"]),
+)
+def test_degenerate_readings_are_computed_or_refused(procedure, kept, decimals, factor, outliers):
+    """Few rows that are not excluded, and readings that are rounded until they agree, or are all zero."""
+    text, field, chosen = SAMPLES[procedure]
+    inputs = inputs_of(procedure, text, field, **chosen, outliers=outliers)
+    used = range(len(inputs.rows))[kept[0] % len(inputs.rows) * (kept[0] % 2) :: kept[2]][: kept[1]]
+    for index, row in enumerate(inputs.rows):
+        for key in row.keys() & {"staff_a_m", "staff_reading_m", "height_m", "gravity_mgal"}:
+            row[key] *= factor
+        if decimals is not None:
+            row |= {key: round(value, decimals) for key, value in row.items() if isinstance(value, float)}
+        if index not in used:
+            row["excluded"] = "Left out"
+    with suppress(InputError):
+        run(procedure, inputs)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("procedure", [name for name in SAMPLES if get_procedure(name).arrange])
+@settings(max_examples=40)
+@given(file=st.sampled_from(sorted(FILES)), start=st.integers(0, 1500), lost=st.integers(0, 300), slip=SLIP)
+def test_a_garbled_instruments_file_is_computed_or_refused(procedure, file, start, lost, slip):
+    whole, (_, field, chosen) = content(FILES[file]), SAMPLES[procedure]
+    with suppress(InputError):
+        run(procedure, inputs_of(procedure, whole[:start] + slip + whole[start + lost :], field, **chosen))

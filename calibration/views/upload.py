@@ -1,5 +1,6 @@
 """Upload or type readings, see how they were read, and store them."""
 
+import datetime as dt
 import re
 from typing import Any
 
@@ -124,7 +125,18 @@ def _preview(
         "draft": draft,
         "earlier": handed_in.earlier(),
         "elsewhere": same_readings.first(),
+        "other_days": _other_days(table, session.measured_on),
     }
+
+
+def _other_days(table: Table, measured_on: dt.date) -> str:
+    """The readings' own dates, if the day given is not among them. A clock on UTC may be a day off."""
+    stamps = (str(row.get("date", row.get("time")))[:10] for row in table.rows)
+    days = sorted({stamp for stamp in stamps if re.fullmatch(r"\d{4}-\d\d-\d\d", stamp)})
+    before, after = ((measured_on + dt.timedelta(days=shift)).isoformat() for shift in (-1, 1))
+    if not days or (days[0] <= after and before <= days[-1]):
+        return ""
+    return " to ".join(dict.fromkeys((days[0], days[-1])))
 
 
 @page("calibration.add_calibration")

@@ -1,5 +1,7 @@
 """Headings and point names that are not known are matched in the preview."""
 
+import datetime as dt
+
 import pytest
 from django.urls import reverse
 
@@ -102,3 +104,12 @@ def test_a_raw_files_points_are_matched_with_the_fields_marks(firm):
 )
 def test_only_an_unambiguous_mark_is_proposed(name, marks, likely):
     assert likely_mark(name, marks) == likely
+
+
+@pytest.mark.parametrize(("days_before", "asked"), [(0, False), (1, False), (400, True)])
+def test_readings_of_another_day_are_noticed(firm, days_before, asked):
+    day = DAY - dt.timedelta(days=days_before)
+    typed = "value,time\n" + "".join(f"1.{n},{day} 10:0{n}\n" for n in range(5))
+    form = {"instrument": firm.instrument.pk, "measured_on": DAY, "typed": typed}
+    page = firm.client("technician").post(reverse("upload") + "?procedure=series", form)
+    assert "Ready to compute" in page.text and (f"The readings are dated {day}." in page.text) == asked

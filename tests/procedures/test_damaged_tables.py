@@ -19,6 +19,7 @@ from tests.support import compute, content, inputs_of, table
 RANDOM, AXES = np.random.default_rng(5), made.Axes(7, -4, 3, 0.9)
 ON_RANGE = made.staff_on_range(-90, 17, 1e-5, 100, 0.09, RANDOM)
 STAFF = {"temperature_c": 17, "expansion_per_k": 1e-5}
+ROVER = {"nominal_distance_m": 15, "nominal_dh_m": 0.35, "s_xy_mm": 15, "s_h_mm": 25}
 RANGE = table(mark=range(1, 17), height=100 - made._PIN_DEPTHS_M)
 
 
@@ -32,7 +33,7 @@ SAMPLES = {
     "iso17123-3-v": (rounds(setups=4, targets=4), None, {}),
     "iso17123-4": (made.seven_tripods(0.2, 0.25, RANDOM), None, {}),
     "iso17123-5": (rounds(setups=3, targets=3, sets=2), None, {}),
-    "iso17123-8": (made.rover_fixes(8, 14, RANDOM), None, {"nominal_distance_m": 15, "nominal_dh_m": 0.35}),
+    "iso17123-8": (made.rover_fixes(8, 14, RANDOM), None, ROVER),
     "theodolite": (rounds(sets=2), None, {}),
     "level": (made.two_pegs(1.5, 0.17, RANDOM), None, {}),
     "staff": (ON_RANGE, RANGE, STAFF),

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 from scipy.linalg import orth
 
 from calibration.adjustment.covariance import Array, Covariance

@@ -146,10 +146,17 @@ class History:
 
 def _points(estimates: list[Any]) -> list[Point]:
     """A result that failed its tests, or a value that was held fixed, measured nothing."""
-    return [
-        Point(e.measured_on, e.total, e.uncertainty, e.expanded_uncertainty, e.onboard, e.stage == "as_left")
+    measured = [
+        e
         for e in estimates
         if e.is_sound
         and e.uncertainty > 0
         and (e.significant is not None or e.name in CHECKPOINTS or not e.is_correction)
+    ]
+    # Two procedures of one day may have read the same file, which must not count twice. The more precise one counts.
+    counting = {(e.measured_on, e.stage): e.procedure for e in sorted(measured, key=lambda e: -e.uncertainty)}
+    return [
+        Point(e.measured_on, e.total, e.uncertainty, e.expanded_uncertainty, e.onboard, e.stage == "as_left")
+        for e in measured
+        if e.procedure == counting[e.measured_on, e.stage]
     ]

@@ -124,7 +124,7 @@ def _preview(
         "table": readings_table(procedure, table.rows[:_PREVIEW_ROWS], len(table.rows)),
         "draft": draft,
         "earlier": handed_in.earlier(),
-        "elsewhere": same_readings.first(),
+        "elsewhere": same_readings.exclude(instrument=session.instrument, measured_on=session.measured_on).first(),
         "other_days": _other_days(table, session.measured_on),
     }
 

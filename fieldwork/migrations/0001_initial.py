@@ -975,14 +975,14 @@ class Migration(migrations.Migration):
             model_name="session",
             constraint=models.UniqueConstraint(
                 condition=models.Q(("file_sha256", ""), _negated=True),
-                fields=("instrument", "file_sha256"),
+                fields=("instrument", "procedure", "file_sha256"),
                 name="session_file_once",
             ),
         ),
         migrations.AddConstraint(
             model_name="session",
             constraint=models.UniqueConstraint(
-                fields=("instrument", "measured_on", "readings_digest"), name="session_readings_once"
+                fields=("instrument", "procedure", "measured_on", "readings_digest"), name="session_readings_once"
             ),
         ),
         migrations.AddConstraint(

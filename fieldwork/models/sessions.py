@@ -65,10 +65,12 @@ class Session(Owned):
         indexes = [models.Index(fields=["organisation", "-measured_on", "-id"])]
         constraints = [
             models.UniqueConstraint(
-                fields=["instrument", "file_sha256"], condition=~Q(file_sha256=""), name="session_file_once"
+                fields=["instrument", "procedure", "file_sha256"],
+                condition=~Q(file_sha256=""),
+                name="session_file_once",
             ),
             models.UniqueConstraint(
-                fields=["instrument", "measured_on", "readings_digest"], name="session_readings_once"
+                fields=["instrument", "procedure", "measured_on", "readings_digest"], name="session_readings_once"
             ),
             models.CheckConstraint(
                 condition=~Q(accessory=F("instrument")),
@@ -103,11 +105,12 @@ class Session(Owned):
             raise ValidationError("That instrument already has a session with these readings.")
 
     def twin(self) -> "Session | None":
-        """The stored session that this one would duplicate."""
+        """The stored session that this one would duplicate. One file may serve several procedures."""
         same = Q(measured_on=self.measured_on, readings_digest=self.readings_digest)
         if self.file_sha256:
             same |= Q(file_sha256=self.file_sha256)
-        return Session.objects.filter(same, instrument=self.instrument_id).exclude(pk=self.pk).first()
+        alike = Session.objects.filter(same, instrument=self.instrument_id, procedure=self.procedure)
+        return alike.exclude(pk=self.pk).first()
 
     def readings(self) -> list[Row]:
         stored = self.observations.values("row", "exclusion_reason", "other", *Observation.TYPED)

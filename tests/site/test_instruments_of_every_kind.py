@@ -10,6 +10,7 @@ from calibration.history import approved_estimates
 from calibration.models import Standing
 from calibration.seasons import epoch_of_season
 from calibration.services.readings import revise_from_sheet, sheet_of
+from calibration.tracks import History
 from calibration.views.upload import procedures_by_topic
 from etalon.demo import field_tests
 from etalon.demo.field_tests import Axes
@@ -54,6 +55,16 @@ def test_a_theodolites_own_file_sets_its_due_date_and_its_history_is_in_seconds_
     assert estimate.total == pytest.approx(in_result["value"] * 3.24) == pytest.approx(8, abs=1)
     assert standing(theodolite).due_on == DAY.replace(year=2025)
     assert "Collimation" in firm.client().get(theodolite.get_absolute_url()).text
+
+
+def test_one_file_serves_several_procedures_but_counts_once_in_the_trend(firm):
+    theodolite, content = one_of(firm, "theodolite", tolerance_arcsec=15), rounds(1, setups=4, targets=5)
+    for procedure in ("theodolite", "iso17123-3-hz", "iso17123-3-v", "theodolite"):
+        approved(firm, procedure, theodolite, content)
+    assert theodolite.calibrations.count() == 3
+    tracks = History(theodolite, list(approved_estimates(theodolite)), []).tracks
+    (index,) = [track for track in tracks if track.latest.name == "vertical_index"]
+    assert (len(index.estimates), len(index.series)) == (2, 1)
 
 
 def test_a_failure_of_the_axes_stands_until_the_axes_pass(firm):

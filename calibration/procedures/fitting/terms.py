@@ -29,13 +29,12 @@ def report_candidates(fit: Fit, candidates: Mapping[str, tuple[str, np.ndarray]]
         outcome = candidate_test(fit.solution, fit.problem.on_all_rows(columns)[fit.kept], fit.settings["alpha"])
         if outcome is None or outcome.dof[0] < columns.shape[1]:
             continue
-        label = label[0].lower() + label[1:]
         term = label[0].lower() + label[1:]
         verdicts = {"kept": "It would not improve the fit.", "rejected": "It would improve the fit."}
-        result.add_test(f"candidate:{name}", f"Left out: {label}", outcome, **verdicts)
+        result.add_test(f"candidate:{name}", f"Left out: {term}", outcome, **verdicts)
         # Nobody asked this question, so a warning is held to the stricter level that blunders are.
         if outcome.p_value < fit.settings["alpha0"]:
-            result.warnings.append(f"The residuals call for a further term: {label}. Compute again with it.")
+            result.warnings.append(f"The residuals call for a further term: {term}. Compute again with it.")
 
 
 def report_selection(selection: Selection, result: Result) -> None:

@@ -7,14 +7,14 @@ from typing import Any
 
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
-from simple_history.utils import bulk_create_with_history
 
 from accounts.models import Organisation, User
 from accounts.roles import require
 from instruments.models import Instrument, StoredFile
 from instruments.models.files import checksum
 
-from .models import CalibrationField, Campaign, FieldEpoch, Mark, MarkValue, Observation, Session
+from .bulk import add_observations
+from .models import CalibrationField, Campaign, FieldEpoch, Mark, MarkValue, Session
 from .readers.errors import InputError
 from .readers.field import FieldValues
 from .readers.table import Row
@@ -38,7 +38,7 @@ def store_session(session: Session, rows: Sequence[Row], content: bytes | None, 
     if content is not None:
         session.file = StoredFile.store(session.organisation, session.source_name, content)
     session.save_as(user)
-    _add_observations(session, rows, user, "")
+    add_observations(session, rows, user, "")
 
 
 @transaction.atomic
@@ -54,13 +54,8 @@ def revise_readings(session: Session, rows: Sequence[Row], *, user: User, reason
     for row in rows:
         if row["row"] in stored:
             stored[row["row"]].take(row).save_as(user, reason)
-    _add_observations(session, [row for row in rows if row["row"] not in stored], user, reason)
+    add_observations(session, [row for row in rows if row["row"] not in stored], user, reason)
     session_changed.send(Session, session=session)
-
-
-def _add_observations(session: Session, rows: Sequence[Row], user: User, reason: str) -> None:
-    observations = [Observation(session=session).take(row) for row in rows]
-    bulk_create_with_history(observations, Observation, 2000, default_user=user, default_change_reason=reason)
 
 
 @transaction.atomic

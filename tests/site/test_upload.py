@@ -5,10 +5,12 @@ import threading
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import connection
+from django.utils import timezone
 
 from calibration.models import Calibration, Run
 from calibration.services.uploads import store_upload
 from fieldwork.models import FieldEpoch, Observation, Session
+from fieldwork.services import revise_readings
 from instruments.models import StoredFile
 from tests.support import compute, field_csv, lines_csv
 
@@ -144,3 +146,12 @@ def test_a_calibration_takes_the_epoch_of_its_day_and_says_when_none_holds(firm)
     assert firm.queued(lines_csv(seed=2), measured_on=dt.date(2024, 7, 1)).epoch == later
     early = firm.computed(lines_csv(seed=3), measured_on=dt.date(2009, 1, 1))
     assert "hold from 2010-01-01" in early.latest_run.result["warnings"][-1]
+
+
+def test_each_stored_reading_is_logged_once_as_it_was_stored(firm):
+    session, user = firm.queued().sessions.get(), firm.users.technician
+    revise_readings(session, [session.readings()[0] | {"row": 99, "note": "Ω"}], user=user, reason="One more")
+    fields = [field.attname for field in Observation._meta.concrete_fields]
+    log = Observation.history.filter(history_type="+", history_user=user, history_date__lte=timezone.now())
+    assert list(log.order_by("id").values(*fields)) == list(Observation.objects.order_by("id").values(*fields))
+    assert (log.count(), log.get(history_change_reason="One more").other) == (22, {"note": "Ω"})

@@ -2,9 +2,11 @@
 
 import datetime as dt
 import logging
+from contextlib import suppress
+from smtplib import SMTPRecipientsRefused, SMTPResponseException
 
 from django.conf import settings
-from django.core.mail import send_mail
+from django.core.mail import EmailMessage, get_connection
 from django.db import IntegrityError, transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.template.loader import render_to_string
@@ -60,8 +62,23 @@ def _remind(user: User, today: dt.date) -> None:
         "site": settings.SITE_URL,
     }
     subject = f"Etalon: {len(standings)} instrument{'s' * (len(standings) > 1)} to calibrate"
-    try:
-        send_mail(subject, render_to_string("reports/digest.txt", context), None, [user.email])
-    except (OSError, ValueError) as error:
-        _logger.warning("The reminder to user %s waits: %s", user.pk, type(error).__name__)
+    if _is_refused(EmailMessage(subject, render_to_string("reports/digest.txt", context), to=[user.email]), user):
         digest.delete()
+
+
+def _is_refused(message: EmailMessage, user: User) -> bool:
+    """True only if it surely did not go. A server that falls silent may have taken it, and must not get it again."""
+    server, is_open = get_connection(), False
+    try:
+        server.open()
+        is_open = True
+        server.send_messages([message])
+    except (OSError, ValueError) as error:
+        refused = not is_open or isinstance(error, SMTPResponseException | SMTPRecipientsRefused | ValueError)
+        fate = "waits" if refused else "may be lost"
+        _logger.warning("The reminder to user %s %s: %s", user.pk, fate, type(error).__name__)
+        return refused
+    finally:
+        with suppress(OSError):
+            server.close()
+    return False

@@ -1,12 +1,13 @@
 import datetime as dt
 import re
+from smtplib import SMTPDataError, SMTPServerDisconnected
 
 import icalendar
 import pytest
+from django.core.mail.backends.locmem import EmailBackend
 from django.utils import timezone
 
 from accounts.models import User
-from reports import reminders
 from reports.tasks import send_reminders
 
 from .conftest import DAY
@@ -49,14 +50,22 @@ def test_after_downtime_one_digest_catches_up(on):
     assert on("2025-06-02T09:00") == {}
 
 
-def test_a_refused_mail_is_tried_again(on, monkeypatch):
+@pytest.mark.parametrize(
+    ("step", "error", "sent_later"),
+    [
+        ("open", ConnectionRefusedError(), 2),
+        ("send_messages", SMTPDataError(451, "Try later"), 2),
+        ("send_messages", SMTPServerDisconnected(), 0),
+    ],
+)
+def test_a_mail_is_tried_again_only_if_it_surely_did_not_go(on, monkeypatch, step, error, sent_later):
     def refuse(*_):
-        raise ConnectionRefusedError
+        raise error
 
     with monkeypatch.context() as patched:
-        patched.setattr(reminders, "send_mail", refuse)
+        patched.setattr(EmailBackend, step, refuse)
         assert on("2025-03-01T09:00") == {}
-    assert len(on("2025-03-01T09:05")) == 2
+    assert len(on("2025-03-01T09:05")) == sent_later
 
 
 def test_with_no_mail_server_nothing_counts_as_sent(on, settings):

@@ -1,76 +1,117 @@
-"""The life of a run: published on commit, claimed once, computed outside any transaction, stored once."""
+"""The life of a run: claimed once, computed outside any transaction, stored once."""
 
-import datetime as dt
 import logging
+import threading
 import time
 import uuid
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from contextlib import suppress
+from typing import Any, TypeVar
 
-from celery import current_app
-from celery.exceptions import SoftTimeLimitExceeded
 from django.conf import settings
-from django.db import transaction
+from django.db import InterfaceError, OperationalError, connection, transaction
 from django.db.models import F, QuerySet
+from django.db.models.functions import Now
 from django.utils import timezone
 
-from fieldwork.readers.errors import InputError
-
-from . import __version__
+from . import __version__, broker
+from .computing import ComputationError, Compute, ProcessDiedError, Report, compute_here
 from .models import Estimate, Run
-from .procedures import Inputs, get_procedure
 
 MOST_ATTEMPTS = 3
 PROGRESS_EVERY_S = 0.3
-_REPUBLISH_AFTER = dt.timedelta(seconds=60)
+DATABASE_AWAY = (OperationalError, InterfaceError)
+# With fewer readings, a computation takes about a second at most.
+_LONG_FROM_ROWS = 1000
+_RETRY_AFTER_S = 0.5
+_T = TypeVar("_T")
 _logger = logging.getLogger(__name__)
+_own_claims: set[uuid.UUID] = set()
+_stopping = threading.Event()
 
 
-def publish(run_id: int) -> bool:
-    """Tell a worker. When the broker is down the row stays queued, and the sweep tells one later."""
-    try:
-        current_app.send_task("calibration.compute_run", args=[run_id], retry=False)
-    except Exception as error:  # each transport has errors of its own
-        _logger.warning("Run %s waits for the broker: %s", run_id, type(error).__name__)
-        return False
-    return True
+class _ClaimLostError(Exception):
+    pass
 
 
-def execute(run_id: int, worker: str = "") -> None:
+def is_long(snapshot: dict[str, Any]) -> bool:
+    """Monte Carlo, or many readings."""
+    return bool(snapshot["settings"].get("trials")) or len(snapshot["rows"]) >= _LONG_FROM_ROWS
+
+
+def execute(run_id: int, worker: str = "", compute: Compute = compute_here) -> None:
     """Harmless to call twice: only one caller wins the claim."""
     claim = uuid.uuid4()
-    waiting = Run.objects.filter(pk=run_id, state=Run.State.QUEUED)
-    if not waiting.update(
-        state=Run.State.RUNNING, claim=claim, worker=worker[:200], attempts=F("attempts") + 1, started_at=timezone.now()
-    ):
-        return
-    snapshot, retested = Run.objects.values_list("snapshot", "retested").get(pk=run_id)
     claimed = Run.objects.filter(pk=run_id, state=Run.State.RUNNING, claim=claim)
-    try:
-        result = get_procedure(snapshot["procedure"]).run(
-            replace(Inputs.from_json(snapshot), progress=_reporter(claimed))
+
+    def take() -> Any:
+        if _stopping.is_set():
+            return None
+        now = {"started_at": timezone.now(), "heard_at": Now(), "progress": None}
+        Run.objects.filter(pk=run_id, state=Run.State.QUEUED).update(
+            state=Run.State.RUNNING, claim=claim, worker=worker[:200], attempts=F("attempts") + 1, **now
         )
-    except InputError as error:
-        _fail(claimed, str(error))
-    except SoftTimeLimitExceeded:
-        _fail(claimed, f"The computation passed its time limit of {settings.RUN_TIME_LIMIT_S} s.")
+        # Reading it back also finds a claim whose answer was lost with the connection.
+        return claimed.values_list("snapshot", "retested").first()
+
+    _own_claims.add(claim)
+    try:
+        if taken := _patiently(take):
+            snapshot, retested = taken
+            _finish(claimed, run_id, snapshot, retested, compute)
+    finally:
+        _own_claims.discard(claim)
+
+
+def _finish(
+    claimed: QuerySet[Run], run_id: int, snapshot: dict[str, Any], retested: int | None, compute: Compute
+) -> None:
+    try:
+        result = compute(snapshot, _reporter(claimed))
+        _patiently(lambda: _store(claimed, run_id, None if retested else snapshot["subject"], result))
+    except _ClaimLostError:
+        _logger.warning("Run %s was given to another worker", run_id)
+    except ProcessDiedError as error:
+        how = f"Its process ended {MOST_ATTEMPTS} times ({error})."
+        _logger.warning("The process of run %s ended: %s", run_id, error)
+        _patiently(lambda: release(claimed, how))
     except Exception as error:
-        _logger.exception("Run %s crashed", run_id)
-        _fail(claimed, f"Etalon itself failed ({type(error).__name__}). The server's log has the details.")
-    else:
-        _store(claimed, run_id, None if retested else snapshot["subject"], result)
+        failure = error if isinstance(error, ComputationError) else ComputationError.of_crash(error)
+        if failure.details:
+            _logger.error("Run %s crashed\n%s", run_id, failure.details)
+        _patiently(lambda: _fail(claimed, str(failure)))
 
 
-def _reporter(claimed: QuerySet[Run]) -> Callable[[float], None]:
-    """Writes a run's progress, but not so often that the writing becomes the work."""
+def _patiently(step: Callable[[], _T]) -> _T:
+    """Waits for a database that is away, which is no fault of the run's. Each step is harmless to repeat."""
+    has_warned = False
+    while True:
+        try:
+            return step()
+        except DATABASE_AWAY as error:
+            if connection.in_atomic_block:  # the caller's transaction is lost, and the run with it
+                raise
+            if not has_warned:
+                _logger.warning("A run waits for the database: %s", type(error).__name__)
+            has_warned = True
+            connection.close()
+            time.sleep(_RETRY_AFTER_S)
+
+
+def _reporter(claimed: QuerySet[Run]) -> Report:
+    """Renews the claim and writes the progress, but not so often that the writing becomes the work."""
     last = time.monotonic()
 
-    def report(share: float) -> None:
+    def report(share: float | None) -> None:
         nonlocal last
-        if time.monotonic() - last >= PROGRESS_EVERY_S:
-            claimed.update(progress=share)
-            last = time.monotonic()
+        if time.monotonic() - last < (settings.RUN_HEARTBEAT_S if share is None else PROGRESS_EVERY_S):
+            return
+        try:
+            if not claimed.update(heard_at=Now(), progress=F("progress") if share is None else share):
+                raise _ClaimLostError
+        except DATABASE_AWAY:
+            connection.close()
+        last = time.monotonic()
 
     return report
 
@@ -99,19 +140,17 @@ def _fail(runs: QuerySet[Run], cause: str) -> None:
     runs.update(state=Run.State.FAILED, error=cause, software_version=__version__, finished_at=timezone.now())
 
 
-def sweep(*, workers_restarted: bool = False) -> None:
-    """Publish again what was stranded. `workers_restarted` says that no earlier claim can still be alive."""
-    now = timezone.now()
-    abandoned, waiting = (Run.objects.filter(state=Run.State.RUNNING), Run.objects.filter(state=Run.State.QUEUED))
-    if not workers_restarted:
-        abandoned = abandoned.filter(started_at__lt=now - dt.timedelta(seconds=settings.RUN_LEASE_S))
-        waiting = waiting.filter(published_at__lte=now - _REPUBLISH_AFTER)
-    _fail(
-        abandoned.filter(attempts__gte=MOST_ATTEMPTS),
-        f"The worker stopped {MOST_ATTEMPTS} times while computing this. It may need more memory or time.",
-    )
-    abandoned.update(state=Run.State.QUEUED, claim=None, published_at=now - _REPUBLISH_AFTER)
-    for run_id in list(waiting.order_by("pk").values_list("pk", flat=True)):
-        if not publish(run_id):
-            break
-        Run.objects.filter(pk=run_id).update(published_at=now)
+def release(runs: QuerySet[Run], how: str) -> None:
+    """Queue again the runs whose computation died. Those that have had their attempts fail, with `how` as the cause."""
+    _fail(runs.filter(attempts__gte=MOST_ATTEMPTS), f"{how} It may need more memory.")
+    for run_id, is_long in list(runs.values_list("pk", "is_long")):
+        if runs.filter(pk=run_id).update(state=Run.State.QUEUED, claim=None, published_at=timezone.now()):
+            broker.publish_run(run_id, is_long=is_long)
+
+
+def hand_back() -> None:
+    """For a process that is told to stop: it claims no more, and its runs lose no attempt."""
+    _stopping.set()
+    with suppress(*DATABASE_AWAY):
+        own = Run.objects.filter(state=Run.State.RUNNING, claim__in=_own_claims.copy())
+        own.update(state=Run.State.QUEUED, claim=None, attempts=F("attempts") - 1)

@@ -1,12 +1,26 @@
 """The Celery app. `celery -A etalon` finds it here."""
 
 import os
+from typing import Any
 
-from celery import Celery
+from celery import Celery, signals
+from django.db import close_old_connections
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "etalon.settings")
 
-app = Celery("etalon")
-app.config_from_object("django.conf:settings", namespace="CELERY")
+
+def new_app(**options: Any) -> Celery:
+    made = Celery("etalon", **options)
+    made.config_from_object("django.conf:settings", namespace="CELERY")
+    return made
+
+
+@signals.task_prerun.connect
+def _check_connections(**_: Any) -> None:
+    """As before a request: a connection is kept, unless it is old or the database has dropped it."""
+    close_old_connections()
+
+
+app = new_app()
 app.autodiscover_tasks()
 app.set_default()  # the web server's threads publish through it too

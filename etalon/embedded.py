@@ -1,24 +1,17 @@
-"""A real Celery worker, and the scheduler, in threads of the web server's process."""
+"""A worker, and the scheduler, in threads of the web server's process."""
 
 import threading
 
-from celery import beat
+from calibration import recovery
+from calibration.models import Heartbeat
 
-from calibration import jobs
-
-from .celery import app
+from .workers import process_name, schedule, start_consumers, start_pulse
 
 
 def start_worker() -> None:
     """The threads die with the process. A run that this interrupts is taken up at the next start."""
-    worker = app.WorkController(
-        pool_cls="solo",
-        without_heartbeat=True,
-        without_mingle=True,
-        without_gossip=True,
-    )
-    threading.Thread(target=worker.start, name="worker", daemon=True).start()
-    threading.Thread(
-        target=beat.Service(app, scheduler_cls=app.conf.beat_scheduler).start, name="beat", daemon=True
-    ).start()
-    jobs.sweep(workers_restarted=True)
+    recovery.free_claims(of_the_living=True)
+    Heartbeat.objects.all().delete()
+    start_consumers(process_name(), concurrency=1)
+    threading.Thread(target=schedule, name="beat", daemon=True).start()
+    start_pulse(process_name(), Heartbeat.Role.values)

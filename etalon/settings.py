@@ -150,18 +150,31 @@ DATA_UPLOAD_MAX_MEMORY_SIZE = 72 * 1024**2
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 5000
 
 RUN_TIME_LIMIT_S = _env.int("ETALON_RUN_TIME_LIMIT_S", default=600)
-# After this long a claim is taken to be dead. Redis must not deliver a message again before that.
-RUN_LEASE_S = RUN_TIME_LIMIT_S + 60
+# A claim, a worker or a scheduler that is not heard from for this long is taken to be dead.
+RUN_LEASE_S = _env.int("ETALON_RUN_LEASE_S", default=30)
+RUN_HEARTBEAT_S = RUN_LEASE_S / 6
 CELERY_BROKER_URL = REDIS_URL or "memory://localhost/"
 CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any] = (
-    {"visibility_timeout": 2 * RUN_LEASE_S, "socket_connect_timeout": 1, "socket_timeout": 2, "max_retries": 0}
+    {
+        "visibility_timeout": 2 * RUN_TIME_LIMIT_S + 60,
+        "socket_connect_timeout": 1,
+        "socket_timeout": 2,
+        "socket_keepalive": True,
+        "max_retries": 0,
+    }
     if REDIS_URL
     else {"polling_interval": 0.05}
 )
+# Periodic tasks take the default queue; short and long runs have one each, so that none waits behind another kind.
 CELERY_TASK_DEFAULT_QUEUE = _env.str("ETALON_QUEUE", default="etalon")
+RUN_SHORT_QUEUE, RUN_LONG_QUEUE = f"{CELERY_TASK_DEFAULT_QUEUE}.short", f"{CELERY_TASK_DEFAULT_QUEUE}.long"
+CELERY_TASK_QUEUES = {
+    name: {"exchange": name, "routing_key": name}
+    for name in (CELERY_TASK_DEFAULT_QUEUE, RUN_SHORT_QUEUE, RUN_LONG_QUEUE)
+}
 CELERY_TASK_IGNORE_RESULT = True
-CELERY_TASK_SOFT_TIME_LIMIT = RUN_TIME_LIMIT_S
-CELERY_TASK_TIME_LIMIT = RUN_TIME_LIMIT_S + 30
+CELERY_WORKER_POOL = "solo"  # a run starts a process of its own, which a prefork child may not
+CELERY_DB_REUSE_MAX = 1000  # else Celery connects afresh for every task
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1 if REDIS_URL else 0
@@ -170,7 +183,6 @@ CELERY_BEAT_SCHEDULER = "celery.beat:Scheduler"  # in memory: each periodic task
 CELERY_BEAT_SCHEDULE = {
     task: {"task": task, "schedule": seconds, "options": {"expires": seconds}}
     for task, seconds in (
-        ("calibration.sweep", 30),
         ("calibration.refresh_forecasts", 300),
         ("reports.send_reminders", 300),
         ("etalon.refresh_statistics", 6 * 3600),

@@ -135,6 +135,25 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="Heartbeat",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("role", models.CharField(choices=[("worker", "Worker"), ("scheduler", "Scheduler")], max_length=10)),
+                (
+                    "name",
+                    models.CharField(
+                        help_text="A worker's is the `worker` of the runs that it claims.", max_length=200
+                    ),
+                ),
+                ("started_at", models.DateTimeField(auto_now_add=True)),
+                ("heard_at", models.DateTimeField()),
+            ],
+            options={
+                "ordering": ["role", "name"],
+                "constraints": [models.UniqueConstraint(fields=("role", "name"), name="heartbeat_once")],
+            },
+        ),
+        migrations.CreateModel(
             name="Run",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -154,6 +173,12 @@ class Migration(migrations.Migration):
                         max_length=10,
                     ),
                 ),
+                (
+                    "is_long",
+                    models.BooleanField(
+                        default=False, help_text="It waits in the queue for long work.", verbose_name="long"
+                    ),
+                ),
                 ("attempts", models.PositiveSmallIntegerField(default=0)),
                 ("progress", models.FloatField(null=True)),
                 ("claim", models.UUIDField(null=True)),
@@ -161,6 +186,7 @@ class Migration(migrations.Migration):
                 ("queued_at", models.DateTimeField(default=django.utils.timezone.now)),
                 ("published_at", models.DateTimeField(default=django.utils.timezone.now)),
                 ("started_at", models.DateTimeField(null=True)),
+                ("heard_at", models.DateTimeField(help_text="When its worker last renewed the claim.", null=True)),
                 ("finished_at", models.DateTimeField(null=True)),
                 ("software_version", models.CharField(blank=True, max_length=40)),
                 ("result", calibration.models.documents.DocumentField(null=True)),

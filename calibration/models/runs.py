@@ -41,6 +41,7 @@ class Run(Scoped):
     is_stale = models.BooleanField("stale", default=False)
 
     state = models.CharField(max_length=10, choices=State, default=State.QUEUED)
+    is_long = models.BooleanField("long", default=False, help_text="It waits in the queue for long work.")
     attempts = models.PositiveSmallIntegerField(default=0)
     progress = models.FloatField(null=True)
     claim = models.UUIDField(null=True)
@@ -48,6 +49,7 @@ class Run(Scoped):
     queued_at = models.DateTimeField(default=timezone.now)
     published_at = models.DateTimeField(default=timezone.now)
     started_at = models.DateTimeField(null=True)
+    heard_at = models.DateTimeField(null=True, help_text="When its worker last renewed the claim.")
     finished_at = models.DateTimeField(null=True)
 
     software_version = models.CharField(max_length=40, blank=True)

@@ -12,7 +12,7 @@ from fieldwork.models import FieldEpoch, Session
 from fieldwork.readers.errors import InputError, quote
 from fieldwork.services import digest
 
-from .. import __version__, jobs
+from .. import __version__, broker, jobs
 from ..history import certificate_in_force
 from ..inputs import SESSION_SETTINGS, snapshot_of, stored_inputs
 from ..models import Calibration, Run
@@ -82,8 +82,9 @@ def retest_settings(procedure: Procedure) -> list[Setting]:
 
 
 def _queue(**fields: Any) -> Run:
-    run = Run.objects.create(organisation_id=fields["calibration"].organisation_id, **fields)
-    transaction.on_commit(lambda: jobs.publish(run.pk))
+    is_long = jobs.is_long(fields["snapshot"])
+    run = Run.objects.create(organisation_id=fields["calibration"].organisation_id, is_long=is_long, **fields)
+    transaction.on_commit(lambda: broker.publish_run(run.pk, is_long=is_long))
     return run
 
 

@@ -1,13 +1,14 @@
 import datetime as dt
 
 import pytest
-from celery.exceptions import SoftTimeLimitExceeded
+from django.db import OperationalError
 from django.utils import timezone
 
-from calibration import jobs
-from calibration.models import Estimate, Run
+from calibration import broker, jobs, recovery
+from calibration.models import Estimate, Heartbeat, Run
 from calibration.procedures import Procedure
 from calibration.services.runs import start_run
+from tests.support import lines_csv
 
 from .conftest import work
 from .test_upload import text_of
@@ -18,7 +19,8 @@ LONG_AGO = timezone.now() - dt.timedelta(days=1)
 @pytest.fixture
 def published(monkeypatch):
     sent = []
-    monkeypatch.setattr(jobs, "publish", lambda run_id: sent.append(run_id) or True)
+    monkeypatch.setattr(broker, "publish_run", lambda run_id, is_long: sent.append(run_id))
+    monkeypatch.setattr(broker, "messages_waiting", lambda is_long: len(sent))
     return sent
 
 
@@ -41,7 +43,7 @@ def test_a_worker_that_lost_its_claim_stores_nothing(firm, published, monkeypatc
     run, compute = firm.queued().latest_run, Procedure.run
 
     def outlive_the_claim(*arguments):
-        jobs.sweep(workers_restarted=True)
+        recovery.free_claims(of_the_living=True)
         return compute(*arguments)
 
     monkeypatch.setattr(Procedure, "run", outlive_the_claim)
@@ -64,22 +66,69 @@ def test_a_worker_that_lost_its_claim_stores_nothing(firm, published, monkeypatc
 def test_the_sweep(firm, published, state, attempts, since, then, sent):
     firm.queued()
     Run.objects.update(
-        state=state, attempts=attempts, published_at=since or timezone.now(), started_at=since or timezone.now()
+        state=state, attempts=attempts, published_at=since or timezone.now(), heard_at=since or timezone.now()
     )
-    jobs.sweep()
-    jobs.sweep()
+    for _ in range(2):
+        recovery.free_claims()
+        recovery.publish_missing()
     assert (Run.objects.get().state, len(published)) == (then, sent)
 
 
-@pytest.mark.parametrize(("fault", "cause"), [(MemoryError, "MemoryError"), (SoftTimeLimitExceeded, "time limit")])
-def test_a_failed_run_shows_its_cause_keeps_the_data_and_can_be_tried_again(firm, monkeypatch, fault, cause):
+def test_the_sweep_publishes_no_more_than_the_queue_lacks(firm, published):
+    runs = [firm.queued(lines_csv(seed=seed)).latest_run.pk for seed in range(3)]
+    published.append(runs[2])
+    for _ in range(2):
+        Run.objects.update(published_at=LONG_AGO)
+        recovery.publish_missing()
+    assert sorted(published) == runs
+
+
+def test_a_pulse_shows_its_process_and_at_first_spares_lapsed_claims(firm, published):
+    firm.queued()
+    Run.objects.update(state="running", heard_at=LONG_AGO)
+    Heartbeat.objects.create(role="worker", name="dead", heard_at=timezone.now() - dt.timedelta(minutes=1))
+    recovery.Pulse("here", ["worker"]).beat()
+    assert [str(heartbeat) for heartbeat in Heartbeat.alive()] == ["Worker here"]
+    assert Run.objects.get().state == "running"
+
+
+def test_monte_carlo_and_many_readings_are_long_work(firm):
+    heading, lines = lines_csv().split("\n", 1)
+    given = (
+        {},
+        {"readings": lines_csv(seed=2), "settings": {"trials": 1000}},
+        {"readings": f"{heading}\n{lines * 48}"},
+    )
+    assert [firm.queued(**one).latest_run.is_long for one in given] == [False, True, True]
+
+
+def test_a_commit_whose_answer_is_lost_stores_one_result(threaded_firm, published, monkeypatch):
+    run, store, answers = threaded_firm.queued().latest_run, jobs._store, [None, OperationalError()]
+
+    def store_unheard(*arguments):
+        store(*arguments)
+        if error := answers.pop():
+            raise error
+
+    monkeypatch.setattr(jobs, "_store", store_unheard)
+    jobs.execute(run.pk)
+    assert (answers, Run.objects.get().state, Estimate.objects.count()) == ([], "succeeded", 2)
+
+
+def test_a_result_that_cannot_be_stored_fails_its_run(firm, monkeypatch):
+    compute = Procedure.run
+    monkeypatch.setattr(Procedure, "run", lambda *given: compute(*given) | {"odd": object()})
+    assert "TypeError" in firm.computed().latest_run.error
+
+
+def test_a_failed_run_shows_its_cause_keeps_the_data_and_can_be_tried_again(firm, monkeypatch):
     def fail(*_):
-        raise fault
+        raise MemoryError
 
     with monkeypatch.context() as patched:
         patched.setattr(Procedure, "run", fail)
         calibration = firm.computed()
-    assert cause in text_of(firm.client().get(calibration.get_absolute_url()))
+    assert "MemoryError" in text_of(firm.client().get(calibration.get_absolute_url()))
     assert len(calibration.sessions.get().readings()) == 21
     start_run(calibration, user=firm.users.technician)
     work()

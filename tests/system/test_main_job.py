@@ -96,7 +96,7 @@ def test_on_one_machine(machine, sign_in, files):
     page = sign_in(machine.serve())
     register(page, files[1])
     upload(page, files[0])
-    assert read_and_approve(page, *files)["worker"] == socket.gethostname()
+    assert read_and_approve(page, *files)["worker"].endswith(f"@{socket.gethostname()}")
 
 
 def test_on_postgresql_with_a_worker_on_redis(machine, postgres, sign_in, files):

@@ -14,14 +14,14 @@ from instruments.signals import fleet_changed
 
 from .models import Calibration
 from .procedures import get_procedure
-from .schedule import refresh_standing
+from .schedule import refresh_soon
 from .seasons import usual_epoch
 from .services.runs import refresh_staleness
 
 
 @receiver(fleet_changed)
 def _fleet_changed(instruments: QuerySet[Instrument], **_: Any) -> None:
-    refresh_standing(instruments)
+    refresh_soon(instruments)
     refresh_staleness(Calibration.objects.filter(instrument__in=instruments))
 
 

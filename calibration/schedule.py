@@ -1,6 +1,7 @@
 """Keeps each instrument's standing up to date with its history, its events and its policy."""
 
 import datetime as dt
+import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from django.utils import timezone
 
 from instruments.models import Event, Instrument, Kind, Policy
 
+from . import broker
 from .drift import intervals
 from .due import deciding_result, next_due, policy_for, standing_results
 from .history import NEWEST_FIRST, approved_estimates
@@ -21,6 +23,9 @@ from .tracks import History, Siblings
 
 AT_RISK, FORECAST_MONTHS = 0.2, 60
 _BATCH = 250
+_OWED = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+# SQLite has no queue of writers: those that wait look every 0.1 s, and must find a gap between two batches.
+_PAUSE_S = 0.15
 _postponed: ContextVar[set[int] | None] = ContextVar("postponed", default=None)
 
 
@@ -44,10 +49,29 @@ def refresh_standing(instruments: QuerySet[Instrument]) -> None:
         _refresh(numbers)
 
 
+@transaction.atomic
+def refresh_soon(instruments: QuerySet[Instrument]) -> None:
+    """One batch is refreshed at once. More would keep a request waiting, so they are marked and left to a worker."""
+    if instruments[: _BATCH + 1].count() <= _BATCH:
+        refresh_standing(instruments)
+        return
+    many = Instrument.objects.filter(pk__in=instruments.values("pk"))
+    # Holding them lets no refresh that began before this change wipe out the marks.
+    list(many.select_for_update(no_key=True).order_by("pk").values_list("pk"))
+    Standing.objects.filter(instrument__in=many).update(refreshed_at=_OWED)
+    unmarked = many.filter(standing=None).exclude(status=Instrument.Status.RETIRED).exclude(model__kind=Kind.PRISM)
+    refresh_standing(unmarked)
+    transaction.on_commit(lambda: broker.publish("calibration.refresh_forecasts"))
+
+
 def refresh_oldest() -> None:
-    """Forecasts borrow from other instruments, so each is renewed daily, a batch at a time."""
+    """All that are marked, and one batch more: forecasts borrow from other instruments, so each is renewed daily."""
     old = Standing.objects.filter(refreshed_at__lt=timezone.now() - dt.timedelta(days=1)).order_by("refreshed_at")
-    _refresh(sorted(old.values_list("pk", flat=True)[:_BATCH]))
+    while True:
+        _refresh(sorted(old.values_list("pk", flat=True)[:_BATCH]))
+        if not old.filter(refreshed_at=_OWED).exists():
+            return
+        time.sleep(_PAUSE_S)
 
 
 def _refresh(numbers: list[int]) -> None:

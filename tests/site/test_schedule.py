@@ -1,5 +1,6 @@
 import datetime as dt
 
+from calibration import broker, schedule
 from calibration.models import Standing
 from calibration.models.standing import CONDITIONS, condition_filters
 from instruments.models import Event, Policy
@@ -55,3 +56,16 @@ def test_the_filters_agree_with_the_condition(firm):
         for key in CONDITIONS:
             found = set(Standing.objects.filter(condition_filters(today)[key]))
             assert found == {one for one in Standing.objects.all() if one.condition(today) == key}
+
+
+def test_a_change_to_many_instruments_is_left_to_a_worker(firm, monkeypatch, django_capture_on_commit_callbacks):
+    for number in range(5):
+        firm.certified(firm.another(f"more-{number}"), DAY, 0)
+    published, dated = [], Standing.objects.exclude(due_on=None).values_list("due_on", flat=True)
+    monkeypatch.setattr(schedule, "_BATCH", 2)
+    monkeypatch.setattr(broker, "publish", published.append)
+    with django_capture_on_commit_callbacks(execute=True):
+        Policy.objects.create(organisation=firm.organisation, name="All", interval_months=24)
+    assert (set(dated.all()), published) == ({dt.date(2025, 3, 14)}, ["calibration.refresh_forecasts"])
+    schedule.refresh_oldest()
+    assert list(dated.all()) == [dt.date(2026, 3, 14)] * 5

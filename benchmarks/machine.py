@@ -82,7 +82,7 @@ class Machine:
         return server
 
     def start_worker(self, *options: str) -> Process:
-        return self.start([*ETALON, "worker", "--without-mingle", "--without-gossip", *options], "ready.")
+        return self.start([*ETALON, "worker", *options], "ready.")
 
     def start_redis(self) -> Process:
         """Empty, and on the same port as before."""

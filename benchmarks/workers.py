@@ -26,8 +26,8 @@ from benchmarks.machine import Machine, wait_for
 _SPEED_UP, _COMMITS, _OVERHEAD_S, _GROWTH = 1.6, 100, 0.05, 12
 
 
-def _queue(seed: int, *, repeats: int = 1, **settings: Any) -> int:
-    """Upload the 21 lines of a baseline, each read `repeats` times."""
+def _uploader(seed: int, *, repeats: int = 1, **settings: Any) -> Callable[[], int]:
+    """What uploads the 21 lines of a baseline, each read `repeats` times, and gives their run."""
     import numpy as np
 
     from accounts.models import User
@@ -44,7 +44,11 @@ def _queue(seed: int, *, repeats: int = 1, **settings: Any) -> int:
     )
     session = Session(organisation=user.organisation, instrument=Instrument.objects.get(), measured_on=dt.date.today())
     upload = Upload("edm", session, Source("lines.csv", table.encode()), {"sigma_mm": 0.5, **settings})
-    return int(store_upload(upload, user=user)[0].latest_run_id or 0)
+    return lambda: int(store_upload(upload, user=user)[0].latest_run_id or 0)
+
+
+def _queue(seed: int, **settings: Any) -> int:
+    return _uploader(seed, **settings)()
 
 
 def _furnish() -> None:
@@ -59,18 +63,22 @@ def _furnish() -> None:
     Instrument.objects.create(model=InstrumentModel.objects.create(maker="A", name="B", **own), serial="1", **own)
 
 
-def _seconds(step: Callable[..., object], *arguments: Any, **options: Any) -> float:
-    start = time.perf_counter()
+def _seconds(
+    step: Callable[..., object], *arguments: Any, clock: Callable[[], float] = time.perf_counter, **options: Any
+) -> float:
+    start = clock()
     step(*arguments, **options)
-    return time.perf_counter() - start
+    return clock() - start
 
 
 def _overhead(count: int) -> tuple[float, float]:
     """Medians: from claim to stored result, and one commit of one row."""
     from accounts.models import Organisation
-    from calibration import jobs
+    from calibration.models import Run
+    from calibration.tasks import compute_run
 
-    runs = [_seconds(jobs.execute, _queue(seed)) for seed in range(count)]
+    runs = [_seconds(compute_run, _queue(seed)) for seed in range(count)]
+    assert Run.objects.filter(state=Run.State.SUCCEEDED).count() == count
     commits = [_seconds(Organisation.objects.update, name=f"Name {number}") for number in range(10 * count)]
     return statistics.median(runs), statistics.median(commits)
 
@@ -78,16 +86,17 @@ def _overhead(count: int) -> tuple[float, float]:
 def _import(observations: int) -> tuple[float, float]:
     """The time, and the growth of the process's peak memory in MB."""
     _queue(observations + 1)  # loads the code
+    upload = _uploader(observations, repeats=round(observations / 21))
     before_kb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    seconds = _seconds(_queue, observations, repeats=round(observations / 21))
+    seconds = _seconds(upload)
     return seconds, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before_kb) / 1024
 
 
 def _trials_in_a_second() -> int:
     from calibration import jobs
 
-    timed = [_seconds(jobs.execute, _queue(seed, trials=200_000)) for seed in range(1000, 1003)]
-    return round(200_000 / min(timed))
+    runs = [_queue(seed, trials=1_000_000) for seed in (1000, 1001)]
+    return round(1_000_000 / min(_seconds(jobs.execute, run, clock=time.process_time) for run in runs))
 
 
 def _clear(first_seed: int, count: int, trials: int) -> tuple[float, float]:
@@ -96,6 +105,9 @@ def _clear(first_seed: int, count: int, trials: int) -> tuple[float, float]:
 
     from calibration.models import Run
 
+    # A worker's first run starts its computing process, which is no part of the steady pace.
+    warm_up = Run.objects.filter(pk__in=[_queue(first_seed - seed, trials=trials // 2) for seed in (1, 2)])
+    wait_for(lambda: warm_up.filter(state=Run.State.SUCCEEDED).count() == 2, "the first runs")
     with transaction.atomic():  # the runs are published together, at the end
         runs = Run.objects.filter(pk__in=[_queue(first_seed + seed, trials=trials) for seed in range(count)])
     wait_for(lambda: runs.filter(state=Run.State.SUCCEEDED).count() == count, "the queue")
@@ -129,11 +141,12 @@ def _report_overhead(machine: Machine, database: str, count: int) -> bool:
     return bool(run_s <= allowed_s)
 
 
-def _report_import(machine: Machine, small: int) -> bool:
+def _report_import(machine: Machine, database: str, small: int) -> bool:
     (small_s, small_mb), (large_s, large_mb) = (_afresh(machine, _import, count) for count in (small, 10 * small))
     growth = (large_s / small_s, large_mb / max(small_mb, 1))
     print(
-        f"Importing {small:,}: {small_s:.1f} s, {small_mb:.0f} MB. {10 * small:,}: {large_s:.1f} s, {large_mb:.0f} MB, "
+        f"{database}: importing {small:,} takes {small_s:.1f} s and {small_mb:.0f} MB; "
+        f"{10 * small:,} take {large_s:.1f} s and {large_mb:.0f} MB, "
         f"or {growth[0]:.1f} and {growth[1]:.1f} times as much (target: {_GROWTH})."
     )
     return bool(max(growth) <= _GROWTH)
@@ -160,11 +173,11 @@ def main() -> int:
         machine = Machine(Path(folder))
         machine.environment["OPENBLAS_NUM_THREADS"] = "1"
         try:
-            met = [] if quick else [_report_overhead(machine, "SQLite", 50)]
+            met = [] if quick else [_report_overhead(machine, "SQLite", 50), _report_import(machine, "SQLite", 10_000)]
             machine.start_postgres()
             met += [
                 _report_overhead(machine, "PostgreSQL", 10 if quick else 50),
-                _report_import(machine, 2000 if quick else 10_000),
+                _report_import(machine, "PostgreSQL", 2000 if quick else 10_000),
                 _report_scaling(machine, 6 if quick else 30),
             ]
         finally:

@@ -1,139 +1,117 @@
-"""The life of a run: published on commit, claimed once, computed outside any transaction, stored once."""
+"""The life of a run: claimed once, computed outside any transaction, stored once."""
 
-import datetime as dt
 import logging
+import threading
 import time
 import uuid
 from collections.abc import Callable
-from dataclasses import replace
+from contextlib import suppress
 from typing import Any, TypeVar
 
-from celery import current_app
-from celery.exceptions import SoftTimeLimitExceeded
 from django.conf import settings
-from django.db import Error, IntegrityError, InterfaceError, OperationalError, connection, transaction
+from django.db import InterfaceError, OperationalError, connection, transaction
 from django.db.models import F, QuerySet
+from django.db.models.functions import Now
 from django.utils import timezone
 
-from fieldwork.readers.errors import InputError
-
-from . import __version__, heartbeat
-from .models import Estimate, Pulse, Run
-from .procedures import Inputs, get_procedure
+from . import __version__, broker
+from .computing import ComputationError, Compute, ProcessDiedError, Report, compute_here
+from .models import Estimate, Run
 
 MOST_ATTEMPTS = 3
 PROGRESS_EVERY_S = 0.3
-_LONG_ROWS, _LONG_DRAWS = 20_000, 2e7  # either takes some seconds
-_BROKER_REST_S = 5
-_LONG_AGO = dt.datetime(2000, 1, 1, tzinfo=dt.UTC)
-_KEEP_PULSES = dt.timedelta(days=1)
+DATABASE_AWAY = (OperationalError, InterfaceError)
+# With fewer readings, a computation takes about a second at most.
+_LONG_FROM_ROWS = 1000
+_RETRY_AFTER_S = 0.5
+_T = TypeVar("_T")
 _logger = logging.getLogger(__name__)
-_broker_rests_until = 0.0
-_Answer = TypeVar("_Answer")
+_own_claims: set[uuid.UUID] = set()
+_stopping = threading.Event()
 
 
 class _ClaimLostError(Exception):
-    """The run has failed meanwhile, or is another worker's now."""
+    pass
 
 
 def is_long(snapshot: dict[str, Any]) -> bool:
-    rows = len(snapshot["rows"])
-    return bool(rows > _LONG_ROWS or rows * (snapshot["settings"].get("trials") or 0) > _LONG_DRAWS)
+    """Monte Carlo, or many readings."""
+    return bool(snapshot["settings"].get("trials")) or len(snapshot["rows"]) >= _LONG_FROM_ROWS
 
 
-def publish(run_id: int) -> bool:
-    """Tell a worker. When the broker is down the row stays queued, and the next sweep tells one."""
-    global _broker_rests_until  # a request that queues many runs waits for a dead broker only once
-    if time.monotonic() >= _broker_rests_until:
-        try:
-            current_app.send_task("calibration.compute_run", args=[run_id], retry=False)
-            return True
-        except Exception as error:  # each transport has errors of its own
-            _logger.warning("Run %s waits for the broker: %s", run_id, type(error).__name__)
-            _broker_rests_until = time.monotonic() + _BROKER_REST_S
-    Run.objects.filter(pk=run_id).update(published_at=_LONG_AGO)
-    return False
-
-
-def execute(run_id: int, worker: str = "") -> None:
+def execute(run_id: int, worker: str = "", compute: Compute = compute_here) -> None:
     """Harmless to call twice: only one caller wins the claim."""
     claim = uuid.uuid4()
-    if not _patiently(lambda: _claim(run_id, claim, worker)):
-        return
     claimed = Run.objects.filter(pk=run_id, state=Run.State.RUNNING, claim=claim)
-    deadline = time.monotonic() + settings.RUN_TIME_LIMIT_S
-    finished = heartbeat.start(
-        lambda: claimed.update(alive_at=timezone.now()) if time.monotonic() < deadline else _fail(claimed, _too_slow())
-    )
+
+    def take() -> Any:
+        if _stopping.is_set():
+            return None
+        now = {"started_at": timezone.now(), "heard_at": Now(), "progress": None}
+        Run.objects.filter(pk=run_id, state=Run.State.QUEUED).update(
+            state=Run.State.RUNNING, claim=claim, worker=worker[:200], attempts=F("attempts") + 1, **now
+        )
+        # Reading it back also finds a claim whose answer was lost with the connection.
+        return claimed.values_list("snapshot", "retested").first()
+
+    _own_claims.add(claim)
     try:
-        snapshot, retested = _patiently(lambda: Run.objects.values_list("snapshot", "retested").get(pk=run_id))
-        if cause := _compute(claimed, run_id, snapshot, None if retested else snapshot["subject"]):
-            _patiently(lambda: _fail(claimed, cause))
+        if taken := _patiently(take):
+            snapshot, retested = taken
+            _finish(claimed, run_id, snapshot, retested, compute)
     finally:
-        finished.set()
-    if is_long(snapshot):
-        _publish_each(Run.objects.filter(state=Run.State.QUEUED, is_long=True).order_by("pk")[:1])
+        _own_claims.discard(claim)
 
 
-def _claim(run_id: int, claim: uuid.UUID, worker: str) -> bool:
-    now, waiting = timezone.now(), Run.objects.filter(pk=run_id, state=Run.State.QUEUED)
-    taken = {"claim": claim, "worker": worker[:200], "started_at": now, "alive_at": now, "progress": None}
+def _finish(
+    claimed: QuerySet[Run], run_id: int, snapshot: dict[str, Any], retested: int | None, compute: Compute
+) -> None:
     try:
-        with transaction.atomic():
-            return bool(waiting.update(state=Run.State.RUNNING, attempts=F("attempts") + 1, **taken))
-    except IntegrityError:  # this worker has a long run already, and that one's end publishes the next
-        waiting.update(published_at=_LONG_AGO)
-        return False
-
-
-def _compute(claimed: QuerySet[Run], run_id: int, snapshot: dict[str, Any], subject: list[Any] | None) -> str:
-    """Store the result, or return why there is none."""
-    try:
-        inputs = replace(Inputs.from_json(snapshot), progress=_reporter(claimed))
-        result = get_procedure(snapshot["procedure"]).run(inputs)
-        _patiently(lambda: _store(claimed, run_id, subject, result))
-    except InputError as error:
-        return str(error)
-    except SoftTimeLimitExceeded:
-        return _too_slow()
-    except (_ClaimLostError, InterfaceError, OperationalError) as error:  # no fault of the run's: the sweep frees it
-        _logger.warning("Run %s was given up here: %s", run_id, type(error).__name__)
+        result = compute(snapshot, _reporter(claimed))
+        _patiently(lambda: _store(claimed, run_id, None if retested else snapshot["subject"], result))
+    except _ClaimLostError:
+        _logger.warning("Run %s was given to another worker", run_id)
+    except ProcessDiedError as error:
+        how = f"Its process ended {MOST_ATTEMPTS} times ({error})."
+        _logger.warning("The process of run %s ended: %s", run_id, error)
+        _patiently(lambda: release(claimed, how))
     except Exception as error:
-        _logger.exception("Run %s crashed", run_id)
-        return f"Etalon itself failed ({type(error).__name__}). The server's log has the details."
-    return ""
+        failure = error if isinstance(error, ComputationError) else ComputationError.of_crash(error)
+        if failure.details:
+            _logger.error("Run %s crashed\n%s", run_id, failure.details)
+        _patiently(lambda: _fail(claimed, str(failure)))
 
 
-def _too_slow() -> str:
-    return f"The computation passed its time limit of {settings.RUN_TIME_LIMIT_S} s. Ask for fewer trials, or split it."
-
-
-def _patiently(step: Callable[[], _Answer]) -> _Answer:
-    """Outlasts a restart of the database, for as long as a lease."""
-    deadline = time.monotonic() + settings.RUN_LEASE_S
+def _patiently(step: Callable[[], _T]) -> _T:
+    """Waits for a database that is away, which is no fault of the run's. Each step is harmless to repeat."""
+    has_warned = False
     while True:
         try:
             return step()
-        except (InterfaceError, OperationalError):
-            if connection.in_atomic_block or time.monotonic() > deadline:
+        except DATABASE_AWAY as error:
+            if connection.in_atomic_block:  # the caller's transaction is lost, and the run with it
                 raise
+            if not has_warned:
+                _logger.warning("A run waits for the database: %s", type(error).__name__)
+            has_warned = True
             connection.close()
-            time.sleep(0.5)
+            time.sleep(_RETRY_AFTER_S)
 
 
-def _reporter(claimed: QuerySet[Run]) -> Callable[[float], None]:
-    """Writes a run's progress, but not so often that the writing becomes the work."""
+def _reporter(claimed: QuerySet[Run]) -> Report:
+    """Renews the claim and writes the progress, but not so often that the writing becomes the work."""
     last = time.monotonic()
 
-    def report(share: float) -> None:
+    def report(share: float | None) -> None:
         nonlocal last
-        if time.monotonic() - last >= PROGRESS_EVERY_S:
-            try:
-                if not claimed.update(progress=share):
-                    raise _ClaimLostError
-            except Error:
-                connection.close()  # the work goes on, and the next report connects again
-            last = time.monotonic()
+        if time.monotonic() - last < (settings.RUN_HEARTBEAT_S if share is None else PROGRESS_EVERY_S):
+            return
+        try:
+            if not claimed.update(heard_at=Now(), progress=F("progress") if share is None else share):
+                raise _ClaimLostError
+        except DATABASE_AWAY:
+            connection.close()
+        last = time.monotonic()
 
     return report
 
@@ -162,25 +140,17 @@ def _fail(runs: QuerySet[Run], cause: str) -> None:
     runs.update(state=Run.State.FAILED, error=cause, software_version=__version__, finished_at=timezone.now())
 
 
-def sweep(*, workers_restarted: bool = False) -> None:
-    """Publish again what was stranded. `workers_restarted` says that no earlier claim can still be alive."""
-    now = timezone.now()
-    lapsed = now - dt.timedelta(seconds=settings.RUN_LEASE_S)
-    abandoned, waiting = (Run.objects.filter(state=Run.State.RUNNING), Run.objects.filter(state=Run.State.QUEUED))
-    if not workers_restarted:
-        abandoned, waiting = abandoned.filter(alive_at__lt=lapsed), waiting.filter(published_at__lt=lapsed)
-    _fail(
-        abandoned.filter(attempts__gte=MOST_ATTEMPTS),
-        f"The worker stopped {MOST_ATTEMPTS} times while computing this. It may need more memory.",
-    )
-    abandoned.update(state=Run.State.QUEUED, claim=None, published_at=_LONG_AGO)
-    _publish_each(waiting.order_by("pk"))
-    Pulse.record(Pulse.SCHEDULER)
-    Pulse.objects.filter(seen_at__lt=now - _KEEP_PULSES).delete()
+def release(runs: QuerySet[Run], how: str) -> None:
+    """Queue again the runs whose computation died. Those that have had their attempts fail, with `how` as the cause."""
+    _fail(runs.filter(attempts__gte=MOST_ATTEMPTS), f"{how} It may need more memory.")
+    for run_id, is_long in list(runs.values_list("pk", "is_long")):
+        if runs.filter(pk=run_id).update(state=Run.State.QUEUED, claim=None, published_at=timezone.now()):
+            broker.publish_run(run_id, is_long=is_long)
 
 
-def _publish_each(runs: QuerySet[Run]) -> None:
-    for run_id in list(runs.values_list("pk", flat=True)):
-        Run.objects.filter(pk=run_id).update(published_at=timezone.now())
-        if not publish(run_id):
-            break
+def hand_back() -> None:
+    """For a process that is told to stop: it claims no more, and its runs lose no attempt."""
+    _stopping.set()
+    with suppress(*DATABASE_AWAY):
+        own = Run.objects.filter(state=Run.State.RUNNING, claim__in=_own_claims.copy())
+        own.update(state=Run.State.QUEUED, claim=None, attempts=F("attempts") - 1)

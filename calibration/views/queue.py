@@ -1,14 +1,11 @@
 """What waits, what runs, who is there to run it, and what failed."""
 
-import datetime as dt
-
 from django.conf import settings
 from django.http import HttpResponse
-from django.utils import timezone
 
 from accounts.pages import SignedInRequest, page, render_page
 
-from ..models import Pulse, Run
+from ..models import Heartbeat, Run
 
 _SHOWN = 20
 
@@ -18,8 +15,7 @@ def queue_page(request: SignedInRequest) -> HttpResponse:
     runs = Run.objects.owned_by(request.user).select_related("calibration__instrument__model")
     runs = runs.defer("snapshot", "result")
     waiting, running = (runs.filter(state=state).order_by("pk") for state in Run.UNFINISHED)
-    lapsed = timezone.now() - dt.timedelta(seconds=settings.RUN_LEASE_S)
-    workers = list(Pulse.objects.exclude(name=Pulse.SCHEDULER).order_by("name"))
+    alive, workers = list(Heartbeat.alive()), list(Heartbeat.objects.filter(role=Heartbeat.Role.WORKER))
     return render_page(
         request,
         "calibration/queue.html",
@@ -29,8 +25,8 @@ def queue_page(request: SignedInRequest) -> HttpResponse:
         unfinished=[*running[:_SHOWN], *waiting[:_SHOWN]],
         failed=runs.filter(state=Run.State.FAILED)[:_SHOWN],
         workers=workers,
-        alive_count=sum(worker.seen_at > lapsed for worker in workers),
-        sweep=Pulse.objects.filter(name=Pulse.SCHEDULER).first(),
-        lapsed=lapsed,
+        alive_count=sum(worker in alive for worker in workers),
+        scheduler=Heartbeat.objects.filter(role=Heartbeat.Role.SCHEDULER).order_by("heard_at").last(),
+        alive=alive,
         has_own_worker=not settings.REDIS_URL,
     )

@@ -14,6 +14,7 @@ from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationFo
 from .admin_base import LoggedAdmin, RecordForm, ScopedAdmin
 from .models import ApiToken, Organisation, User
 from .pages import SignedInRequest
+from .roles import check_own_rights, is_outranked
 from .two_factor import remove_second_factor
 
 admin.site.unregister(Group)  # roles take their place
@@ -37,8 +38,7 @@ class OrganisationAdmin(LoggedAdmin):
 
 class UserForm(RecordForm, UserChangeForm):
     def clean(self) -> Any:
-        if self.instance == self.user and {"role", "is_active", "is_superuser"} & set(self.changed_data):
-            self.add_error(None, "You cannot change your own rights. Ask another administrator.")
+        check_own_rights(self.user, self.instance, self.changed_data)
         return super().clean()
 
 
@@ -74,9 +74,7 @@ class UserAdmin(LoggedAdmin, auth_admin.UserAdmin):  # type: ignore[misc]
         return {"organisation": request.user.organisation_id}
 
     def has_change_permission(self, request: Any, obj: Any = None) -> bool:
-        # Setting a superuser's password would make one a superuser.
-        outranked = obj is not None and obj.is_superuser and not request.user.is_superuser
-        return super().has_change_permission(request, obj) and not outranked
+        return super().has_change_permission(request, obj) and not is_outranked(request.user, obj)
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False

@@ -1,9 +1,10 @@
 """What each role may do. Pages, API and services all ask here, through Django's permissions."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from django.contrib.auth.backends import ModelBackend
-from django.core.exceptions import PermissionDenied
+from django.core.exceptions import PermissionDenied, ValidationError
 
 from .models import Role
 
@@ -35,3 +36,13 @@ class RoleBackend(ModelBackend):
 def require(user: Any, permission: str) -> None:
     if not user.has_perm(permission):
         raise PermissionDenied(f"This needs the role {least_role(permission).label.lower()} or higher.")
+
+
+def is_outranked(user: Any, person: Any) -> bool:
+    """Setting a superuser's password, or their address, would make one a superuser."""
+    return person is not None and person.is_superuser and not user.is_superuser
+
+
+def check_own_rights(user: Any, person: Any, changed: Iterable[str]) -> None:
+    if person == user and {"role", "is_active", "is_superuser"} & set(changed):
+        raise ValidationError("You cannot change your own rights. Ask another administrator.")

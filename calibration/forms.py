@@ -8,7 +8,7 @@ from django import forms
 from accounts.pages import PageForm, Section, dress
 from fieldwork.forms import SheetField, offer_instruments, problems_of
 from fieldwork.models import CalibrationField, FieldEpoch, Session
-from fieldwork.models.sessions import ACCESSORY_KINDS, EARLIEST_DAY
+from fieldwork.models.sessions import ACCESSORY_KINDS
 from fieldwork.readers.errors import InputError
 from instruments.models import Instrument, InstrumentModel, Kind
 from instruments.uploads import UploadField
@@ -167,17 +167,6 @@ class CertificateForm(SubjectForm):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.fields["laboratory"].required = self.fields["certificate_number"].required = True
-
-    def clean_valid_until(self) -> Any:
-        until, measured = self.cleaned_data["valid_until"], self.cleaned_data.get("measured_on")
-        if until and measured and until < measured:
-            raise forms.ValidationError("The validity cannot end before the measurement.")
-        return until
-
-    def clean_measured_on(self) -> Any:
-        if not EARLIEST_DAY <= self.cleaned_data["measured_on"] <= self.user.organisation.today():
-            raise forms.ValidationError("This is in the future, or too long ago. Give the day of the measurement.")
-        return self.cleaned_data["measured_on"]
 
 
 class ComputeAgainForm(PageForm, forms.Form):

@@ -191,14 +191,21 @@ REST_FRAMEWORK = {
     ],
     "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAuthenticated"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
-    "DEFAULT_FILTER_BACKENDS": ["django_filters.rest_framework.DjangoFilterBackend"],
-    "DEFAULT_PAGINATION_CLASS": "accounts.pagination.Pages",
+    "DEFAULT_PARSER_CLASSES": ["accounts.api.parsing.JsonParser"],
+    "DEFAULT_FILTER_BACKENDS": [f"accounts.api.filters.{name}" for name in ("Narrowing", "Search", "Ordering")],
+    "DEFAULT_PAGINATION_CLASS": "accounts.api.pagination.Pages",
+    "DEFAULT_THROTTLE_CLASSES": ["accounts.api.throttling.PersonThrottle"],
+    "DEFAULT_THROTTLE_RATES": {"user": f"{_env.int('ETALON_API_REQUESTS_A_MINUTE', default=1200)}/minute"},
     "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
-    "EXCEPTION_HANDLER": "calibration.api.errors.handle",
+    "EXCEPTION_HANDLER": "etalon.api.errors.handle",
 }
 SPECTACULAR_SETTINGS = {
     "TITLE": "Etalon",
     "VERSION": "1",
+    "DESCRIPTION": "Send a token as `Authorization: Bearer TOKEN`. Trying a route here changes real records.",
+    "SCHEMA_PATH_PREFIX": "/api/v1",
+    "POSTPROCESSING_HOOKS": ["drf_spectacular.hooks.postprocess_schema_enums", "etalon.api.schema.add_common_answers"],
+    "SWAGGER_UI_SETTINGS": {"deepLinking": True, "docExpansion": "none", "validatorUrl": None},
     "SERVE_INCLUDE_SCHEMA": False,
     "SERVE_PERMISSIONS": REST_FRAMEWORK["DEFAULT_PERMISSION_CLASSES"],
     "SWAGGER_UI_DIST": "SIDECAR",
@@ -210,6 +217,8 @@ SPECTACULAR_SETTINGS = {
         "FieldKind": "fieldwork.models.CalibrationField.Kind",
         "CalibrationState": "calibration.models.Calibration.State",
         "RunState": "calibration.models.Run.State",
+        "InstrumentStatus": "instruments.models.Instrument.Status",
+        "CertificateStatus": "reports.models.Certificate.Status",
     },
 }
 

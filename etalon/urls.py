@@ -1,15 +1,10 @@
 from django.contrib import admin
 from django.urls import include, path
 from django.views.generic import RedirectView
-from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
-from rest_framework.routers import DefaultRouter
 
 from accounts import sign_in, two_factor
-from calibration.api import views as calibration_api
 from calibration.views import campaigns, guides, register, review, sessions, upload
-from fieldwork import api as fieldwork_api
 from fieldwork import views as fields
-from instruments import api as instruments_api
 from instruments.views import stored_file
 from reports import (
     calendar,
@@ -28,25 +23,6 @@ from . import health
 
 admin.site.index_title = "Fleet dashboard"
 
-_router = DefaultRouter()
-_router.include_format_suffixes = False
-_router.register("instruments", calibration_api.InstrumentViewSet)
-_router.register("instrument-models", instruments_api.InstrumentModelViewSet)
-_router.register("events", instruments_api.EventViewSet)
-_router.register("policies", instruments_api.PolicyViewSet)
-_router.register("fields", fieldwork_api.FieldViewSet)
-_router.register("epochs", fieldwork_api.EpochViewSet)
-_router.register("sessions", fieldwork_api.SessionViewSet)
-_router.register("procedures", calibration_api.ProcedureViewSet, "procedure")
-_router.register("uploads", calibration_api.UploadViewSet, "upload")
-_router.register("calibrations", calibration_api.CalibrationViewSet)
-_router.register("runs", calibration_api.RunViewSet)
-_api = [
-    path("schema/", SpectacularAPIView.as_view(), name="schema"),
-    path("docs/", SpectacularSwaggerView.as_view(url_name="api:schema"), name="docs"),
-    *_router.urls,
-]
-
 urlpatterns = [
     path("", RedirectView.as_view(pattern_name="admin:index")),
     path("health/", health.alive),
@@ -55,7 +31,7 @@ urlpatterns = [
     path("password-reset/<uidb64>/<token>/", sign_in.SetNewPassword.as_view(), name="password_reset_confirm"),
     path("two-factor/", two_factor.two_factor_page, name="two_factor"),
     path("admin/", admin.site.urls),
-    path("api/v1/", include((_api, "api"))),
+    path("api/v1/", include("etalon.api.urls")),
     path("calibrations/new/", upload.upload, name="upload"),
     path("calibrations/guide/", guides.guide, name="guide"),
     path("calibrations/outside/", upload.outside_certificate, name="outside_certificate"),

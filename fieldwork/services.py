@@ -2,7 +2,8 @@
 
 import datetime as dt
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from django.core.exceptions import PermissionDenied
@@ -16,8 +17,8 @@ from instruments.models.files import checksum
 
 from .models import CalibrationField, Campaign, FieldEpoch, Mark, MarkValue, Observation, Session
 from .readers.errors import InputError
-from .readers.field import FieldValues
-from .readers.table import Row
+from .readers.field import FieldValues, values_of
+from .readers.table import Row, Table
 from .signals import session_changed
 
 LOCKED = "These readings belong to an approved result. Withdraw the approval first."
@@ -107,6 +108,19 @@ def add_epoch(
 
 
 @transaction.atomic
+def add_past_epochs(
+    field: CalibrationField, dated: Sequence[tuple[dt.date, FieldValues]], *, user: User, origin: str
+) -> list[FieldEpoch]:
+    return [add_epoch(field, values, user=user, valid_from=day, origin=origin) for day, values in dated]
+
+
+def stated_values(table: Table, stated: Mapping[str, Any]) -> FieldValues:
+    """A field table's values. What is stated beside it, of the whole field, overrides what it says."""
+    whole = {key: stated[key] for key in ("reference_height_m", "scale_sd_ppm") if stated.get(key) is not None}
+    return replace(values_of(table.rows), **whole)
+
+
+@transaction.atomic
 def field_named(name: str, kind: str, *, user: User) -> CalibrationField:
     """The organisation's field of this name, made if there is none."""
     require(user, "fieldwork.add_calibrationfield")
@@ -125,4 +139,5 @@ def add_to_campaign(campaign: Campaign, instruments: Iterable[Instrument], *, us
     require(user, "fieldwork.change_campaign")
     if not campaign.pk:
         campaign.save_as(user)
-    campaign.instruments.add(*instruments)
+    if new := set(instruments) - set(campaign.instruments.all()):  # adding none would still be logged
+        campaign.instruments.add(*new)

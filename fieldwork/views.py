@@ -1,13 +1,12 @@
 """A field's page, an epoch's page, and the entry of certified values."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from django.contrib import messages
 from django.db import transaction
-from django.http import HttpResponseBase
+from django.http import FileResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 
 from accounts.exports import download
@@ -18,9 +17,9 @@ from .matching import match_columns
 from .models import CalibrationField, FieldEpoch
 from .readers.epochs import DATED_COLUMNS, TYPED_COLUMNS, epochs_of
 from .readers.errors import InputError
-from .readers.field import FIELD_COLUMNS, WHOLE_FIELD_COLUMNS, FieldValues, read_field_table, values_of, write_field
+from .readers.field import FIELD_COLUMNS, WHOLE_FIELD_COLUMNS, FieldValues, read_field_table, write_field
 from .readers.table import read_table
-from .services import add_epoch, field_named
+from .services import add_epoch, add_past_epochs, field_named, stated_values
 
 _TALLEST_RANGE_M = 6
 
@@ -43,9 +42,9 @@ def field_page(request: SignedInRequest, pk: int) -> HttpResponseBase:
 @page("fieldwork.view_fieldepoch")
 def epoch_page(request: SignedInRequest, pk: int) -> HttpResponseBase:
     epoch = visible_or_404(FieldEpoch, request, pk)
-    values = epoch.certified_values()
     if "download" in request.GET:
-        return download(write_field(values), f"{epoch.field} {epoch.valid_from}.csv")
+        return epoch_download(epoch)
+    values = epoch.certified_values()
     return render_page(
         request,
         "fieldwork/epoch.html",
@@ -55,6 +54,10 @@ def epoch_page(request: SignedInRequest, pk: int) -> HttpResponseBase:
         table=_values_table(values),
         covariance=_covariance_table(values),
     )
+
+
+def epoch_download(epoch: FieldEpoch) -> FileResponse:
+    return download(write_field(epoch.certified_values()), f"{epoch.field} {epoch.valid_from}.csv")
 
 
 @page("fieldwork.add_fieldepoch")
@@ -87,8 +90,7 @@ def past_epochs(request: SignedInRequest, pk: int) -> HttpResponseBase:
             if "store" in request.POST and not source.is_new:
                 with transaction.atomic():
                     form.headings.remember()
-                    for day, values in epochs:
-                        add_epoch(field, values, user=request.user, valid_from=day, origin=form.cleaned_data["origin"])
+                    add_past_epochs(field, epochs, user=request.user, origin=form.cleaned_data["origin"])
                 return redirect("field_history", field.pk)
             rows = [[day, len(values.marks), values.marks[0].name, values.marks[-1].name] for day, values in epochs]
             context = {
@@ -104,10 +106,8 @@ def past_epochs(request: SignedInRequest, pk: int) -> HttpResponseBase:
 
 
 def _read(source: Source, form: EpochForm) -> tuple[FieldValues, list[str]]:
-    given = form.cleaned_data
     table = form.read(partial(read_field_table, source.content, source.name))
-    stated = {key: given[key] for key in ("reference_height_m", "scale_sd_ppm") if given[key] is not None}
-    return replace(values_of(table.rows), **stated), table.notes
+    return stated_values(table, form.cleaned_data), table.notes
 
 
 @transaction.atomic

@@ -16,8 +16,10 @@ class UploadField(forms.FileField):
 
     def clean(self, data: Any, initial: Any = None) -> tuple[str, bytes] | None:
         file = super().clean(data, initial)
-        if not file:
-            return None
-        if file.size > LARGEST_FILE_BYTES:
-            raise forms.ValidationError(f"The file is larger than {LARGEST_FILE_BYTES // 1024**2} MB.")
-        return file.name, file.read()
+        return name_and_content(file) if file else None
+
+
+def name_and_content(file: Any) -> tuple[str, bytes]:
+    if file.size > LARGEST_FILE_BYTES:
+        raise forms.ValidationError(f"The file is larger than {LARGEST_FILE_BYTES // 1024**2} MB.")
+    return file.name, file.read()

@@ -8,5 +8,8 @@ from .models import StoredFile
 
 @page("instruments.view_storedfile")
 def stored_file(request: SignedInRequest, pk: int) -> FileResponse:
-    file = visible_or_404(StoredFile, request, pk)
+    return file_download(visible_or_404(StoredFile, request, pk))
+
+
+def file_download(file: StoredFile) -> FileResponse:
     return download(bytes(file.content), file.name)

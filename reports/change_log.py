@@ -17,16 +17,24 @@ HEADINGS = ["When", "Who", "What", "Change", "Why"]
 _SHOWN = 100
 
 
-def _logged_models() -> dict[str, Any]:
+def logged_models() -> dict[str, Any]:
     models = (model for model in apps.get_models() if hasattr(model._meta, "simple_history_manager_attribute"))
     return {model._meta.label_lower: model for model in models}
+
+
+def history_of(model: Any, user: User) -> Any:
+    """The changes of the organisation's records of one kind."""
+    path = "id" if model.organisation_path == "pk" else model.organisation_path
+    history = model.history.filter(**{path: user.organisation_id})
+    # An upload is one entry, its session's.
+    return history.exclude(history_change_reason="") if model is Observation else history
 
 
 class _Filters(PageForm, forms.Form):
     kind = forms.ChoiceField(
         required=False,
         choices=lambda: (
-            {"": "Everything"} | {key: capfirst(m._meta.verbose_name_plural) for key, m in _logged_models().items()}
+            {"": "Everything"} | {key: capfirst(m._meta.verbose_name_plural) for key, m in logged_models().items()}
         ),
     )
     who = forms.ModelChoiceField(User.objects.all(), required=False, empty_label="Anybody")
@@ -41,13 +49,9 @@ def change_log(request: SignedInRequest) -> HttpResponseBase:
     names = {"who": "history_user", "until": "history_date__date__lte", "why": "history_change_reason__icontains"}
     lookups = {lookup: given[name] for name, lookup in names.items() if given.get(name)}
     records = []
-    for key, model in _logged_models().items():
+    for key, model in logged_models().items():
         if given.get("kind") in (None, "", key):
-            path = "id" if model.organisation_path == "pk" else model.organisation_path
-            history = model.history.filter(**{path: request.user.organisation_id}, **lookups)
-            if model is Observation:  # an upload is one entry, its session's
-                history = history.exclude(history_change_reason="")
-            records += history.select_related("history_user")[:_SHOWN]
+            records += history_of(model, request.user).filter(**lookups).select_related("history_user")[:_SHOWN]
     records.sort(key=lambda record: record.history_date, reverse=True)
     headings, rows = HEADINGS, [change_row(record) for record in records[:_SHOWN]]
     if "download" in request.GET:

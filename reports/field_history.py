@@ -2,23 +2,12 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
-import numpy as np
 from django.http import HttpResponseBase
 
 from accounts.pages import SignedInRequest, page, render_page, visible_or_404
-from calibration.drift.stability import (
-    COORDINATES,
-    Dated,
-    Motion,
-    Step,
-    compare_epochs,
-    coordinates_of,
-    fit_motion,
-    tracks_from_first_mark,
-)
+from calibration.drift.stability import Motion, Step, movements
 from calibration.procedures.formatting import listing, number
 from calibration.procedures.presentation import TextTable
 from fieldwork.models import CalibrationField
@@ -44,14 +33,11 @@ def describe_step(step: Step) -> tuple[str, str]:
 @page("fieldwork.view_fieldepoch")
 def field_history(request: SignedInRequest, pk: int) -> HttpResponseBase:
     field = visible_or_404(CalibrationField, request, pk)
-    everything, charts, tables = dated_values(field.epochs.all()), [], []
-    for coordinate in COORDINATES:
-        dated = [(epoch.valid_from, values) for epoch, values in everything if coordinates_of(values, coordinate)]
-        tracks = tracks_from_first_mark(dated, coordinate)
-        if any(np.ptp(values_m) for _, values_m in tracks.values()):
-            motions = {mark: fit_motion(*track) for mark, track in tracks.items()}
-            charts.append(movement_chart(coordinate, tracks, motions))
-            tables += [_motions(coordinate, motions), _steps(coordinate, dated)]
+    found = movements([(epoch.valid_from, values) for epoch, values in dated_values(field.epochs.all())])
+    charts = [movement_chart(one.coordinate, one.tracks, one.motions) for one in found]
+    tables = [
+        t for one in found for t in (_motions(one.coordinate, one.motions), _steps(one.coordinate, one.steps[::-1]))
+    ]
     tables = [table for table in tables if table.rows]
     return render_page(
         request,
@@ -90,12 +76,7 @@ def _motions(coordinate: str, motions: dict[str, Motion | None]) -> TextTable:
     )
 
 
-def _steps(coordinate: str, dated: Dated) -> TextTable:
-    steps = [
-        (a, b, step)
-        for (a, before), (b, after) in pairwise(dated)
-        if (step := compare_epochs(before, after, coordinate))
-    ][::-1]
+def _steps(coordinate: str, steps: list[tuple[dt.date, dt.date, Step]]) -> TextTable:
     rows = [
         [
             str(a),

@@ -1,17 +1,16 @@
-"""The field planner. It takes a moment and stores nothing, so it needs no job."""
+"""The field planner's page."""
 
 from typing import Any
 
 from django.http import HttpResponseBase
 
-from accounts.exports import table_download
 from accounts.pages import SignedInRequest, page, render_page
+from calibration.booking import plan_download, plan_sheet
 from calibration.forms import PlanForm, SettingsForm
-from calibration.procedures import Inputs, get_procedure
-from calibration.procedures.presentation import own_table
-from fieldwork.forms import sheet_has_rows
+from calibration.procedures import get_procedure
+from calibration.services.planning import plan, settings_from
 from fieldwork.readers.errors import InputError
-from fieldwork.readers.field import FIELD_COLUMNS, FieldValues, read_field
+from fieldwork.readers.field import FIELD_COLUMNS
 from fieldwork.readers.sheets import write_sheet
 
 from .result_page import presented
@@ -30,36 +29,20 @@ def planner(request: SignedInRequest) -> HttpResponseBase:
     context: dict[str, Any] = {}
     if all([form.is_valid(), settings.is_valid()]):
         given = form.cleaned_data
-        constants = given["model"].constants() if given["model"] else {}
-        inherited = {key: value for key, value in constants.items() if key in settings.declared}
-        settings.adapt(inherited)
+        settings.adapt(settings_from(given["model"]))
         try:
-            rows = procedure.read(given["lines"].encode(), "Lines", {}).rows if sheet_has_rows(given["lines"]) else []
-            result = procedure.run(Inputs(rows, inherited | settings.cleaned_data, _field(request, given)))
+            result = plan(user=request.user, settings=settings.cleaned_data, **given)
         except InputError as error:
             context["problems"] = settings.take(error)
         else:
-            sheet = own_table(result["tables"].pop())
             if "download" in request.POST:
-                return table_download("booking sheet", "xlsx", [sheet.headings, *sheet.rows])
+                return plan_download(result)
+            sheet = plan_sheet(result)
             if "print" in request.POST:
                 return render_page(
                     request, "reports/booking_sheet.html", sheet.title, table=sheet, field=given["field"]
                 )
-            context = presented(result)
+            context = presented(result | {"tables": result["tables"][:-1]})
     return render_page(
         request, "reports/planner.html", procedure.title, procedure=procedure, form=form, settings=settings, **context
     )
-
-
-def _field(request: SignedInRequest, given: dict[str, Any]) -> FieldValues | None:
-    if sheet_has_rows(given["marks"]):
-        if given["field"]:
-            raise InputError("Choose a field or type marks, not both.")
-        return read_field(given["marks"].encode(), "Marks")[0]
-    if not given["field"]:
-        return None
-    epoch = given["field"].epoch_for(request.user.organisation.today())
-    if epoch is None:
-        raise InputError(f"{given['field']} has no certified values yet. Type its marks' rough distances instead.")
-    return epoch.certified_values()

@@ -10,6 +10,7 @@ for _name in ("DATABASE_URL", "REDIS_URL", "EMAIL_URL", "ETALON_DEMO", "ETALON_D
 if os.environ.get("ETALON_TEST_DATABASE") == "postgresql":
     os.environ["DATABASE_URL"] = os.environ["ETALON_TEST_POSTGRES_URL"]
 os.environ["ETALON_DATA_DIR"] = _folder = tempfile.mkdtemp(prefix="etalon-tests-")
+os.environ["ETALON_API_REQUESTS_A_MINUTE"] = "1000000"
 atexit.register(shutil.rmtree, _folder, ignore_errors=True)
 
 from etalon.settings import *  # noqa: E402, F403

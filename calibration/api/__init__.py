@@ -1,1 +1,1 @@
-"""The REST routes of uploads, calibrations and runs."""
+"""The REST routes of procedures, uploads, calibrations, runs and the schedule."""

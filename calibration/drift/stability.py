@@ -4,6 +4,7 @@ import datetime as dt
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -141,3 +142,29 @@ def fit_motion(days: Sequence[dt.date], values_m: Array, alpha: float = 0.05) ->
         solution.sigma0,
         found,
     )
+
+
+@dataclass(frozen=True)
+class Movement:
+    """Of one coordinate. Each of the `steps` comes with the days of its two epochs, the oldest first."""
+
+    coordinate: str
+    tracks: dict[str, tuple[list[dt.date], Array]]
+    motions: dict[str, Motion | None]
+    steps: list[tuple[dt.date, dt.date, Step]]
+
+
+def movements(epochs: Dated) -> list[Movement]:
+    """For each coordinate in which a mark has changed."""
+    found = []
+    for coordinate in COORDINATES:
+        dated = [(day, values) for day, values in epochs if coordinates_of(values, coordinate)]
+        tracks = tracks_from_first_mark(dated, coordinate)
+        if any(np.ptp(values_m) for _, values_m in tracks.values()):
+            steps = [
+                (earlier, later, step)
+                for (earlier, before), (later, after) in pairwise(dated)
+                if (step := compare_epochs(before, after, coordinate))
+            ]
+            found.append(Movement(coordinate, tracks, {m: fit_motion(*track) for m, track in tracks.items()}, steps))
+    return found

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from django.apps import apps
 from django.conf import settings as site_settings
+from django.core.exceptions import ValidationError
 from django.db import models
 from django.db.models import Prefetch, Q
 from django.db.models.functions import Coalesce
@@ -12,6 +13,7 @@ from django.urls import reverse
 
 from accounts.scoping import Owned, ScopedQuerySet
 from fieldwork.models import FieldEpoch, Session
+from fieldwork.models.sessions import check_measurement
 from instruments.models import Instrument, StoredFile
 
 from ..procedures import get_procedure
@@ -110,6 +112,11 @@ class Calibration(Owned):
 
     def get_absolute_url(self) -> str:
         return reverse("calibration", args=[self.pk])
+
+    def clean(self) -> None:
+        check_measurement(self)
+        if self.valid_until and self.measured_on and self.valid_until < self.measured_on:
+            raise ValidationError({"valid_until": "The validity cannot end before the measurement."})
 
     @property
     def progress(self) -> str:

@@ -25,6 +25,8 @@ QUANTITIES = {
     "gravity": ("gravity_difference_mgal",),
     "value": ("value",),
 }
+# The settings that each formula needs beside the parameters.
+CONSTANTS = {"distance": ("unit_length_m",), "staff": ("expansion_per_k", "reference_temperature_c")}
 _TO_SI = {"mm": 1e-3, "ppm": 1e-6, **{unit.name: 1 / unit.factor for unit in (angles.ARCSEC, angles.MGON)}}
 
 

@@ -1,13 +1,19 @@
-"""Changing a stored session's readings from an edited sheet."""
+"""Changing a stored session's readings from an edited sheet, or cell by cell."""
+
+from collections.abc import Sequence
+from typing import Any
 
 from accounts.models import User
 from fieldwork.models import Session
-from fieldwork.readers.errors import InputError
+from fieldwork.readers.columns import Column
+from fieldwork.readers.errors import InputError, quote
 from fieldwork.readers.sheets import sheet_offset, write_sheet
 from fieldwork.readers.table import Row
 from fieldwork.services import digest, revise_readings
 
 from ..procedures import get_procedure
+
+_LARGEST_VALUE = 1e100
 
 
 def sheet_of(session: Session) -> str:
@@ -36,6 +42,39 @@ def revise_from_sheet(session: Session, sheet: str, *, based_on: str, user: User
     ]
     revise_readings(session, changed, user=user, reason=reason)
     return len(changed)
+
+
+def revise_cells(session: Session, changes: Sequence[Row], *, user: User, reason: str) -> int:
+    """Each change has a `row` and its new values. They pass through the sheet, so that the table reader checks them."""
+    stored = {row["row"]: row for row in session.readings()}
+    columns, last = get_procedure(session.procedure).columns_of(list(stored.values())), max(stored)
+    by_key = {column.key: column for column in columns}
+    for change in changes:
+        number = change.get("row")
+        if type(number) is not int or not (number in stored or last < number <= last + len(changes)):
+            raise InputError(f"Give each change its row: that of a reading, or from {last + 1} on for new ones.")
+        row = stored.get(number, {"row": number})
+        for key, value in change.items():
+            if value != row.get(key) and not _fits(by_key.get(key), value):
+                problem = f"{quote(value)} does not fit here." if key in by_key else "The readings have no such key."
+                raise InputError(problem, row=number, column=key)
+        stored[number] = {key: value for key, value in (row | change).items() if value is not None}
+    sheet = write_sheet(columns, _in_their_units([stored[number] for number in sorted(stored)]))
+    return revise_from_sheet(session, sheet, based_on=digest(sheet_of(session)), user=user, reason=reason)
+
+
+def _fits(column: Column | None, value: Any) -> bool:
+    if column is None:
+        return False
+    if isinstance(value, str):
+        return column.kind != "angle" and value.isprintable()
+    return value is None or (type(value) in (int, float) and abs(value) < _LARGEST_VALUE)
+
+
+def _in_their_units(rows: list[Row]) -> list[Row]:
+    """A new angle is written in the unit of its column."""
+    units = {key: value for row in reversed(rows) for key, value in row.items() if key.endswith("_unit")}
+    return [units | row for row in rows]
 
 
 def _read(session: Session, sheet: str, offset: int) -> dict[int, Row]:

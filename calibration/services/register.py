@@ -27,6 +27,7 @@ from .review import approve, submit
 from .runs import certificate_twin, chosen_settings
 from .uploads import store_certificate
 
+TABLE = "register"  # under this name its headings are remembered
 MOST_ROWS = 2000
 _MOST_PROBLEMS = 50
 _REASON = "Imported from a register"

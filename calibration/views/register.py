@@ -5,7 +5,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import messages
-from django.http import HttpResponseBase
+from django.http import FileResponse, HttpResponseBase
 from django.shortcuts import redirect
 
 from accounts.exports import table_download
@@ -23,7 +23,7 @@ from ..services import register
 
 class _Form(FileOptionsForm):
     MAIN = ("instrument",)
-    TABLE = "register"
+    TABLE = register.TABLE
 
     instrument = forms.ModelChoiceField(
         Instrument.objects.all(),
@@ -32,10 +32,14 @@ class _Form(FileOptionsForm):
     )
 
 
+def blank_register() -> FileResponse:
+    return table_download("register", "xlsx", [headings(REGISTER_COLUMNS)])
+
+
 @page("calibration.approve_calibration")
 def import_register(request: SignedInRequest) -> HttpResponseBase:
     if "blank" in request.GET:
-        return table_download("register", "xlsx", [headings(REGISTER_COLUMNS)])
+        return blank_register()
     form = _Form(request.POST or None, user=request.user, initial={"instrument": request.GET.get("instrument")})
     offer_instruments(form.fields["instrument"], Instrument.objects.owned_by(request.user))
     source = SourceForm(request.POST, request.FILES or None, columns=REGISTER_COLUMNS, user=request.user)

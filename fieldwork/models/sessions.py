@@ -22,6 +22,18 @@ EARLIEST_DAY = dt.date(1900, 1, 1)
 _ONBOARD_LIMITS = [MinValueValidator(-1000), MaxValueValidator(1000)]
 
 
+def check_measurement(record: Any) -> None:
+    """Of a record with a day, an instrument and its accessory."""
+    if record.measured_on and not EARLIEST_DAY <= record.measured_on <= record.organisation.today():
+        raise ValidationError(
+            {"measured_on": "This is in the future, or too long ago. Give the day of the measurement."}
+        )
+    if record.instrument_id and record.instrument.model.kind == Kind.PRISM:
+        raise ValidationError({"instrument": "A prism measures nothing. Give it as the instrument's prism."})
+    if record.accessory and record.accessory.model.kind not in ACCESSORY_KINDS:
+        raise ValidationError({"accessory": "This is neither a prism nor a staff."})
+
+
 class Session(Owned):
     instrument = models.ForeignKey(Instrument, models.PROTECT, related_name="sessions")
     accessory = models.ForeignKey(
@@ -91,14 +103,7 @@ class Session(Owned):
         return reverse("session", args=[self.pk])
 
     def clean(self) -> None:
-        if self.measured_on and not EARLIEST_DAY <= self.measured_on <= self.organisation.today():
-            raise ValidationError(
-                {"measured_on": "This is in the future, or too long ago. Give the day of the measurement."}
-            )
-        if self.instrument_id and self.instrument.model.kind == Kind.PRISM:
-            raise ValidationError({"instrument": "A prism measures nothing. Give it as the instrument's prism."})
-        if self.accessory and self.accessory.model.kind not in ACCESSORY_KINDS:
-            raise ValidationError({"accessory": "This is neither a prism nor a staff."})
+        check_measurement(self)
         if self.pk and self.twin():
             raise ValidationError("That instrument already has a session with these readings.")
 

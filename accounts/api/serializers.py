@@ -1,0 +1,93 @@
+"""The bases of what requests hold."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+from django.db import models
+from rest_framework import serializers
+
+from ..scoping import scoped
+from .fields import Day, Number, Relation
+
+
+class Input(serializers.Serializer):
+    """A misspelt name is refused: ignoring it would store, or correct by, something that nobody meant."""
+
+    def to_internal_value(self, data: Any) -> Any:
+        if isinstance(data, Mapping) and (unknown := [name for name in data if name not in self.fields]):
+            raise serializers.ValidationError({name: ["There is no such field."] for name in unknown[:20]})
+        return super().to_internal_value(data)
+
+
+class ReasonSerializer(Input):
+    reason = serializers.CharField(max_length=500)
+
+
+class ModelInput(Input, serializers.ModelSerializer):
+    serializer_related_field = Relation
+    serializer_field_mapping = {
+        **serializers.ModelSerializer.serializer_field_mapping,
+        models.FloatField: Number,
+        models.DateField: Day,
+    }
+
+    def get_validators(self) -> list[Any]:
+        return []  # the model checks its constraints, with the organisation in place
+
+    def get_uniqueness_extra_kwargs(self, *args: Any) -> Any:
+        return {}, {}
+
+    def build_field(self, *args: Any, **kwargs: Any) -> Any:
+        field_class, options = super().build_field(*args, **kwargs)
+        others = [one for one in options.get("validators", ()) if not hasattr(one, "queryset")]
+        return field_class, options | {"validators": others} if "validators" in options else options
+
+
+class RecordSerializer(ModelInput):
+    """Saves through the model's own validation, as the admin does."""
+
+    change_reason = serializers.CharField(
+        write_only=True, required=False, allow_blank=True, max_length=500, help_text="Kept in the change log."
+    )
+
+    def twin(self) -> Any:
+        """The stored record that is just what would be created."""
+        user, (record, sets) = self.context["request"].user, self._filled(self._blank(), self.validated_data)
+        written = [f.name for f in record._meta.fields if f.name in self.fields and self._is_stored(f.name)]
+        same = {name: getattr(record, record._meta.get_field(name).attname) for name in written}
+        found = scoped(type(record)).owned_by(user).filter(**same).first()
+        return found if found and all(set(getattr(found, name).all()) == set(sets[name]) for name in sets) else None
+
+    def create(self, validated_data: dict[str, Any]) -> Any:
+        return self.update(self._blank(), validated_data)
+
+    def update(self, instance: Any, validated_data: dict[str, Any]) -> Any:
+        record, sets = self._filled(instance, validated_data)
+        record.full_clean()
+        record._history_user = self.context["request"].user
+        record._change_reason = validated_data.get("change_reason", "")
+        self.store(record)
+        for name, members in sets.items():
+            getattr(record, name).set(members)
+        return record
+
+    def store(self, record: Any) -> None:
+        record.save()
+
+    def _is_stored(self, name: str) -> bool:
+        return not (self.fields[name].read_only or self.fields[name].write_only)
+
+    def _blank(self) -> Any:
+        record = self.Meta.model()  # type: ignore[misc]
+        if record.organisation_path == "organisation":
+            record.organisation = self.context["request"].user.organisation
+        return record
+
+    def _filled(self, instance: Any, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        """A copy with the given values; and apart from it the sets, which need a saved record."""
+        record = copy.copy(instance)
+        sets = {field.name: given[field.name] for field in record._meta.many_to_many if field.name in given}
+        for name in given.keys() - sets.keys() - {"change_reason"}:
+            setattr(record, name, given[name])
+        return record, sets

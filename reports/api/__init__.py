@@ -1,0 +1,1 @@
+"""The REST routes of certificates, corrections, documents and the change log."""

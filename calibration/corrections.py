@@ -104,21 +104,47 @@ def applicable(instrument: Instrument, day: dt.date, accessory_serial: str = "")
         calibration = by_accessory.get(wanted) if wanted else next(iter(by_accessory.values()))
         if calibration is None:
             found.warnings.append(f"It has no calibration with the prism {quote(accessory_serial)}.")
-        elif work := _work_since(calibration, day):
-            what = f"{work.get_kind_display().lower()} of {work.occurred_on}"
+        elif work := _work_since(calibration, quantity, day):
+            whose = " to its prism" * (work.instrument_id != instrument.pk)
+            what = f"{work.get_kind_display().lower()}{whose} of {work.occurred_on}"
             found.warnings.append(f"The {what} voids its calibration of {calibration.measured_on}.")
         else:
             found.in_force[quantity] = _in_force(calibration, quantity, found)
+            if prisms and not wanted:
+                found.warnings.append(f"No prism was named, and the instrument was calibrated with {prisms[0]}.")
+    if found.in_force:
+        found.warnings += _failures(found)
     if not latest:
         found.warnings.append("It has no approved calibration with corrections up to that day.")
     return found
 
 
-def _work_since(calibration: Calibration, day: dt.date) -> Event | None:
-    events = calibration.instrument.events.filter(
-        kind__in=WORK, occurred_on__range=(calibration.first_uncovered_day, day)
+def _work_since(calibration: Calibration, quantity: str, day: dt.date) -> Event | None:
+    """A constant belongs to the instrument and its prism together, so work on either voids it."""
+    subjects = [calibration.instrument_id, calibration.accessory_id if quantity in _WITH_ACCESSORY else None]
+    events = Event.objects.filter(
+        instrument__in=subjects, kind__in=WORK, occurred_on__range=(calibration.first_uncovered_day, day)
     )
     return events.order_by("occurred_on").first()
+
+
+def _failures(found: Applicable) -> list[str]:
+    """What other results say against the corrections: failed checks up to the day, and the next as-found result."""
+    used = [one.calibration for one in found.in_force.values()]
+    first = min(used, key=lambda one: one.first_uncovered_day)
+    others = Calibration.objects.filter(instrument=found.instrument, adopted_run__is_sound=True).exclude(
+        pk__in=[one.pk for one in used]
+    )
+    failed = others.filter(is_failure=True, measured_on__range=(first.first_uncovered_day, found.day))
+    checks = found.instrument.events.filter(
+        kind=Event.Kind.CHECK_FAILED, occurred_on__range=(first.first_uncovered_day, found.day)
+    )
+    warnings = [f"It failed a test on {one.measured_on}: {one.procedure_title}." for one in failed]
+    warnings += [f"It failed a quick check on {event.occurred_on}." for event in checks]
+    later = others.filter(measured_on__gt=found.day, adopted_run__calibrates=True).order_by(*NEWEST_FIRST).last()
+    if later and later.is_failure and later.stage == Calibration.Stage.AS_FOUND:
+        warnings.append(f"It was out of tolerance at its next calibration, on {later.measured_on}.")
+    return warnings
 
 
 def _in_force(calibration: Calibration, quantity: str, found: Applicable) -> InForce:

@@ -7,13 +7,16 @@ import numpy as np
 import pytest
 
 from calibration.corrections import applicable, find_instrument
+from calibration.models import Calibration
+from calibration.services.review import approve
+from calibration.services.uploads import store_certificate
 from etalon.demo import field_tests, simulation
 from fieldwork.readers.errors import InputError
 from instruments.models import Event
 from tests.procedures.test_axes import ARCSEC, pegs, pointing, rounds
 from tests.support import lines_csv
 
-from .conftest import DAY
+from .conftest import DAY, work
 from .test_instruments_of_every_kind import approved, one_of
 
 LATER = DAY + dt.timedelta(days=30)
@@ -101,3 +104,30 @@ def test_what_is_ambiguous_is_asked(firm):
     with pytest.raises(InputError, match="Name the model"):
         find_instrument(firm.users.viewer, "ours-1")
     assert find_instrument(firm.users.viewer, "ours-1", twin.model.name) == twin
+
+
+def test_work_on_the_prism_voids_the_constant_and_an_unnamed_prism_is_pointed_out(firm):
+    prism = one_of(firm, "prism", "round")
+    firm.certified(firm.instrument, DAY, 1, accessory=prism)
+    assert applicable(firm.instrument, LATER, "round").warnings == []
+    assert "calibrated with “round”" in applicable(firm.instrument, LATER).warnings[0]
+    Event.objects.create(instrument=prism, kind="damage", occurred_on=LATER)
+    found = applicable(firm.instrument, LATER, "round")
+    assert (found.in_force, found.warnings[0][:26]) == ({}, "The damage to its prism of")
+
+
+def test_failures_that_give_no_corrections_are_warned_of(firm):
+    firm.certified(firm.instrument, DAY, 0)
+    failed = {"procedure": "certificate", "settings": {"verdict": "fail"}, "organisation": firm.organisation}
+    entered = Calibration(**failed, instrument=firm.instrument, measured_on=LATER)
+    run = store_certificate(entered, user=firm.users.technician)[0].latest_run
+    work()
+    approve(run, user=firm.users.approver)
+    Event.objects.create(instrument=firm.instrument, kind="check_failed", occurred_on=LATER)
+    assert applicable(firm.instrument, LATER).warnings == [
+        "It failed a test on 2024-04-13: Outside certificate.",
+        "It failed a quick check on 2024-04-13.",
+    ]
+    assert applicable(firm.instrument, DAY).warnings == [
+        "It was out of tolerance at its next calibration, on 2024-04-13."
+    ]

@@ -19,6 +19,7 @@ from fieldwork.models import Campaign
 from .reminders import followed_by
 
 _MOST_ENTRIES = 2000
+_LAST_DAY = dt.date(9999, 12, 30)  # an entry ends on the day after its last
 
 
 class _Form(PageForm, forms.ModelForm):
@@ -70,7 +71,7 @@ def feed(request: HttpRequest, secret: str) -> HttpResponse:
             *properties.items(),
             ("dtstamp", timezone.now()),
             ("dtstart", first),
-            ("dtend", last + dt.timedelta(days=1)),
+            ("dtend", min(last, _LAST_DAY) + dt.timedelta(days=1)),
         ):
             event.add(name, value)
         calendar.add_component(event)

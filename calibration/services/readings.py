@@ -68,6 +68,8 @@ def _fits(column: Column | None, value: Any) -> bool:
         return False
     if isinstance(value, str):
         return column.kind != "angle" and value.isprintable()
+    if isinstance(value, bool):
+        return column.kind == "flag"
     return value is None or (type(value) in (int, float) and abs(value) < _LARGEST_VALUE)
 
 

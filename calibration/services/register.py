@@ -24,7 +24,7 @@ from ..models import Calibration
 from ..procedures import get_procedure
 from ..schedule import refreshing_once
 from .review import approve, submit
-from .runs import certificate_twin, chosen_settings
+from .runs import chosen_settings, entered_already
 from .uploads import store_certificate
 
 TABLE = "register"  # under this name its headings are remembered
@@ -158,9 +158,7 @@ class _Importer:
 
     def _certificate(self, instrument: Instrument, row: Row, done: list[str]) -> None:
         calibration = self._draft(instrument, row)
-        if twin := certificate_twin(calibration):
-            if any(getattr(twin, key) != getattr(calibration, key) for key in ("measured_on", "settings", "accessory")):
-                raise InputError("This certificate is stored with other figures. Correct it on its page, or here.")
+        if entered_already(calibration):
             return
         done.append("new certificate")
         if self.dry_run:  # no run is needed to know that it would be accepted

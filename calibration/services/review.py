@@ -131,7 +131,10 @@ def discard(calibration: Calibration, *, user: User, reason: str) -> None:
     calibration = locked(calibration, user)
     if calibration.state == Calibration.State.APPROVED:
         raise InputError("This calibration is approved. Withdraw the approval first.")
+    if calibration.state == Calibration.State.DISCARDED:
+        return
     calibration.state, calibration.review_note = Calibration.State.DISCARDED, reason
+    calibration.review = Calibration.Review.UNSUBMITTED
     calibration.save_as(user, reason)
 
 

@@ -102,7 +102,9 @@ def compute_again(
     wanted = (_with_file_settings(calibration, chosen_settings(calibration.procedure, settings)), epoch, stage, state)
     if wanted != (calibration.settings, calibration.epoch, calibration.stage, calibration.state):
         calibration.settings, calibration.epoch, calibration.stage, calibration.state = wanted
-        if twin := certificate_twin(calibration):
+        # The stage is no input of a run, so a change of it alone would leave a submission standing.
+        calibration.review = Calibration.Review.UNSUBMITTED
+        if twin := _certificate_twin(calibration):
             raise InputError(f"This certificate is already entered, as calibration {twin.pk}.")
         calibration.save_as(user, reason)
     get_procedure(calibration.procedure).validate(stored_inputs(calibration))
@@ -124,6 +126,8 @@ def _with_file_settings(calibration: Calibration, chosen: dict[str, Any]) -> dic
 def compute_together(sessions: Sequence[Session], *, user: User) -> Calibration:
     """One calibration of several sessions, with the settings of the newest one's own."""
     require(user, "calibration.add_calibration")
+    if not sessions:
+        raise InputError("Choose the sessions to compute together.")
     newest = max(sessions, key=lambda session: (session.measured_on, session.pk))
     own = locked(newest.calibrations.earliest("pk"), user)
     for existing in newest.calibrations.all():
@@ -141,7 +145,17 @@ def compute_together(sessions: Sequence[Session], *, user: User) -> Calibration:
     return calibration
 
 
-def certificate_twin(calibration: Calibration) -> Calibration | None:
+def entered_already(calibration: Calibration) -> Calibration | None:
+    """The same entry of an outside certificate. One with other figures is refused, lest a correction be dropped."""
+    twin, compared = _certificate_twin(calibration), ("measured_on", "valid_until", "settings", "accessory")
+    if twin and any(getattr(twin, key) != getattr(calibration, key) for key in compared):
+        raise InputError(
+            f"This certificate is stored with other figures, as calibration {twin.pk}. Correct or discard that."
+        )
+    return twin
+
+
+def _certificate_twin(calibration: Calibration) -> Calibration | None:
     """The other entry of the same outside certificate."""
     if not calibration.certificate_number:
         return None

@@ -21,7 +21,7 @@ from ..models import Calibration
 from ..procedures import get_procedure
 from ..procedures.settings import Settings, gather_pairs
 from ..seasons import usual_epoch
-from .runs import certificate_twin, chosen_settings, start_run
+from .runs import chosen_settings, entered_already, start_run
 
 
 @dataclass
@@ -108,9 +108,9 @@ def store_certificate(
     """Store an outside laboratory's figures. False comes with an earlier entry of the same certificate."""
     require(user, "calibration.add_calibration")
     _hold(calibration.instrument, user)
-    if earlier := certificate_twin(calibration):
-        return earlier, False
     calibration.settings = chosen_settings(calibration.procedure, calibration.settings)
+    if earlier := entered_already(calibration):
+        return earlier, False
     get_procedure(calibration.procedure).validate(assemble(calibration, [], []))
     calibration.certificate_file = StoredFile.store(calibration.organisation, *file) if file else None
     calibration.save_as(user)

@@ -12,8 +12,9 @@ from django.shortcuts import get_object_or_404
 from accounts.exports import download
 from accounts.models import User
 from accounts.pages import SignedInRequest, page, render_page, visible_or_404
+from calibration.exports import run_export
 from calibration.models import Calibration, Run
-from calibration.procedures import Inputs, get_procedure, presentation
+from calibration.procedures import get_procedure, presentation
 from calibration.services.review import bar_to_approval
 from calibration.services.runs import retest_settings
 from calibration.traceability import chain_of
@@ -38,9 +39,7 @@ def result_page(request: SignedInRequest, pk: int) -> HttpResponseBase:
     procedure = get_procedure(calibration.procedure)
     if "export" in request.GET and procedure.export:
         try:
-            return download(
-                procedure.write(Inputs.from_json(run.snapshot)), f"run {run.pk}.{procedure.export.extension}"
-            )
+            return run_export(run)
         except InputError as error:
             messages.warning(request, str(error))
     return render_page(

@@ -35,8 +35,8 @@ class ModelInput(Input, serializers.ModelSerializer):
     def get_validators(self) -> list[Any]:
         return []  # the model checks its constraints, with the organisation in place
 
-    def get_uniqueness_extra_kwargs(self, *args: Any) -> Any:
-        return {}, {}
+    def get_uniqueness_extra_kwargs(self, field_names: Any, declared_fields: Any, extra_kwargs: Any) -> Any:
+        return extra_kwargs, {}
 
     def build_field(self, *args: Any, **kwargs: Any) -> Any:
         field_class, options = super().build_field(*args, **kwargs)
@@ -54,7 +54,7 @@ class RecordSerializer(ModelInput):
     def twin(self) -> Any:
         """The stored record that is just what would be created."""
         user, (record, sets) = self.context["request"].user, self._filled(self._blank(), self.validated_data)
-        written = [f.name for f in record._meta.fields if f.name in self.fields and self._is_stored(f.name)]
+        written = [f.name for f in record._meta.fields if self._is_stored(f.name)]
         same = {name: getattr(record, record._meta.get_field(name).attname) for name in written}
         found = scoped(type(record)).owned_by(user).filter(**same).first()
         return found if found and all(set(getattr(found, name).all()) == set(sets[name]) for name in sets) else None
@@ -64,7 +64,7 @@ class RecordSerializer(ModelInput):
 
     def update(self, instance: Any, validated_data: dict[str, Any]) -> Any:
         record, sets = self._filled(instance, validated_data)
-        record.full_clean()
+        record.full_clean(exclude=[f.name for f in record._meta.fields if f.editable and not self._is_stored(f.name)])
         record._history_user = self.context["request"].user
         record._change_reason = validated_data.get("change_reason", "")
         self.store(record)
@@ -76,7 +76,8 @@ class RecordSerializer(ModelInput):
         record.save()
 
     def _is_stored(self, name: str) -> bool:
-        return not (self.fields[name].read_only or self.fields[name].write_only)
+        """Whether a request sets this field of the record to just what it says."""
+        return name in self.fields and not (self.fields[name].read_only or self.fields[name].write_only)
 
     def _blank(self) -> Any:
         record = self.Meta.model()  # type: ignore[misc]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from django.http import FileResponse
 from django_filters import rest_framework as filters
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers, status
@@ -14,9 +15,10 @@ from rest_framework.reverse import reverse
 from accounts.api.fields import JsonObject, Relation
 from accounts.api.filters import Filters, IdFilter
 from accounts.api.serializers import Input, ReasonSerializer
-from accounts.api.views import Readable, stored
+from accounts.api.views import DOWNLOAD, Readable, stored
 from fieldwork.models import FieldEpoch, Session
 
+from ..exports import run_export
 from ..models import Calibration, Run
 from ..services import review, runs
 from ..traceability import chain_of, relying_on
@@ -129,7 +131,7 @@ class Calibrations(_StartsRuns):
 
         def start() -> Run:
             calibration = runs.locked(found, self.user)
-            wanted = {"epoch": calibration.epoch, "stage": calibration.stage} | given
+            wanted: dict[str, Any] = {"epoch": calibration.epoch, "stage": calibration.stage} | given
             wanted["settings"] = calibration.settings | given["settings"]
             return runs.compute_again(calibration, user=self.user, **wanted)
 
@@ -191,6 +193,12 @@ class Runs(_StartsRuns):
         """Test this run again, as a job of its own with a `progress`. The calibration stays as it is."""
         run, given = self.get_object(), self.given(RetestSerializer)
         return self.started(run.calibration_id, lambda: runs.test_again(run, user=self.user, **given))
+
+    @extend_schema(responses=DOWNLOAD)
+    @action(detail=True)
+    def export(self, request: Request, pk: str) -> FileResponse:
+        """The run's input for another program, if its procedure offers that: gama-local XML, for a network."""
+        return run_export(self.get_object())
 
     @extend_schema(responses=LinkSerializer(many=True), filters=False)
     @action(detail=True, pagination_class=None)

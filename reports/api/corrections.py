@@ -48,6 +48,7 @@ class CorrectionParameterSerializer(serializers.Serializer):
     expanded_uncertainty = serializers.FloatField()
     coverage_factor = serializers.FloatField()
     dof = serializers.FloatField(allow_null=True)
+    is_correction = serializers.BooleanField(help_text="False for what only described the measurement.")
 
 
 class CovarianceSerializer(serializers.Serializer):

@@ -119,5 +119,5 @@ class FleetStatus(Routes):
     def _chosen(self) -> FleetFilter:
         chosen = FleetFilter(self.given(FleetPartSerializer, self.request.query_params), user=self.user)
         if chosen.errors:  # the dashboard would show the whole fleet instead
-            raise exceptions.ValidationError({name: list(problems) for name, problems in chosen.errors.items()})
+            raise exceptions.ValidationError(dict.fromkeys(chosen.errors, "The fleet has no such part."))
         return chosen

@@ -2,6 +2,8 @@
 
 import importlib.metadata
 import io
+import struct
+import zlib
 from functools import cache
 
 from lxml import etree
@@ -27,3 +29,11 @@ def valid_dcc(content):
     root = etree.fromstring(content)
     _schema().assertValid(root)
     return root
+
+
+def png(side=8):
+    def chunk(kind, data):
+        return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
+
+    header, rows = struct.pack(">IIBBBBB", side, side, 8, 0, 0, 0, 0), zlib.compress(bytes(side * (side + 1)))
+    return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", header) + chunk(b"IDAT", rows) + chunk(b"IEND", b"")

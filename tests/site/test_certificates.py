@@ -2,9 +2,7 @@ import datetime as dt
 import hashlib
 import io
 import re
-import struct
 import zipfile
-import zlib
 
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
@@ -23,7 +21,7 @@ from reports.models import Certificate, Letterhead
 from tests.support import lines_csv
 
 from .conftest import DAY, Firm, work
-from .documents import NAMES, pdf_text, valid_dcc
+from .documents import NAMES, pdf_text, png, valid_dcc
 from .test_methods import FILES
 
 HOSTILE = '<b>&amp;</b> #panic("x") $a$ ]]> \\u{41} *b* @c'
@@ -35,14 +33,6 @@ def text_of(certificate):
 
 def public_status(certificate):
     return re.search(r"<h1>(.*)</h1>", Client().get(reverse("check_certificate", args=[certificate.secret])).text)[1]
-
-
-def png(side=8):
-    def chunk(kind, data):
-        return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
-
-    header, rows = struct.pack(">IIBBBBB", side, side, 8, 0, 0, 0, 0), zlib.compress(bytes(side * (side + 1)))
-    return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", header) + chunk(b"IDAT", rows) + chunk(b"IEND", b"")
 
 
 def test_an_approval_issues_a_certificate_with_what_iso_17025_asks_for(firm):

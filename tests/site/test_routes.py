@@ -1,120 +1,124 @@
-"""Every route, found by itself, with every record's number, as people who should see or change less."""
+"""Every route, found by itself, as each role, as another organisation's administrator and as nobody."""
 
 import datetime as dt
 import re
+from collections import defaultdict
 
-import pytest
-from django.apps import apps
 from django.test import Client
-from django.urls import URLResolver, get_resolver
+from rest_framework.relations import RelatedField
 
-from accounts.models import ApiToken
-from accounts.scoping import Scoped
-from fieldwork.models import Campaign
-from instruments.models import Event, Owner, Policy
-from tests.support import field_csv, lines_csv
+from accounts.api.fields import Relation
+from accounts.api.serializers import Input
+from accounts.models import ApiToken, Role, User
+from tests.support import field_csv
 
 from .conftest import Firm
+from .walking.attempts import Visitor, readable
+from .walking.discovery import discover, patterns
+from .walking.furniture import MARKUP, SECRET, furnish
 
-MARKUP = "<i>x</i>"
-# Signing out would end the walk, and this one redirects to an object's own, guarded, page.
-PASSED_OVER = ("admin/logout/", "admin/r/")
-WORDS = {
-    "decision": ["approve", "withdraw", "discard", "compute"],
-    "app_label": ["instruments"],
-    "url": ["nowhere/"],
-    "secret": ["guess"],
+# All that may answer somebody who has not signed in.
+PUBLIC = ("admin/login/", "check/", "calendar/", "health/", "ready/", "password-reset/")
+# These take a POST, but change no record: they read, sign in or out, or need a code that only a person has.
+NEED_NOT_WRITE = (
+    *("preview/", "plans/", "planner/", "corrections/apply/"),
+    *("admin/login/", "admin/logout/", "password-reset/", "two-factor/", "password_change/"),
+)
+# Stated here again, and not taken from the product: the least role that writes a table. For the rest, a technician.
+WRITERS = {
+    "administrator": ("accounts_user", "accounts_organisation", "reports_letterhead"),
+    "approver": ("instruments_policy", "fieldwork_fieldepoch", "reports_certificate", "reports_withdrawal"),
 }
+# Rows that go as part of an ordinary change.
+NOT_RECORDS = ("calibration_standing", "calibration_driftevidence", "fieldwork_campaign_instruments")
 
 
-def furnish(firm):
-    own, day = {"organisation": firm.organisation, "name": firm.name}, dt.date(2024, 1, 1)
-    Owner.objects.create(**own)
-    Policy.objects.create(**own)
-    Campaign.objects.create(**own, starts_on=day, ends_on=day, field=firm.field).instruments.add(firm.instrument)
-    Event.objects.create(instrument=firm.instrument, kind="repair", occurred_on=day, description=firm.name)
-    ApiToken.objects.create(user=firm.users.administrator, name=firm.name, digest=firm.name)
-    firm.approved()
-    firm.computed(lines_csv(seed=3))
-    return firm
+def least_role(change, user):
+    old, new = change.old or {}, change.new or {}
+    if change.table == "accounts_apitoken":
+        return "viewer" if (old or new)["user_id"] == user.pk else None
+    if change.table == "accounts_user" and old.get("id") == user.pk and change.columns <= {"email", "follows"}:
+        return "viewer"
+    if not new and change.table not in NOT_RECORDS:
+        return "administrator"
+    if change.table == "calibration_calibration" and (
+        old.get("adopted_run_id") != new["adopted_run_id"] or old.get("review") != new["review"] == "returned"
+    ):
+        return "approver"
+    return next((role for role, tables in WRITERS.items() if change.table in tables), "technician")
 
 
-def patterns(resolver=None, prefix=""):
-    for entry in (resolver or get_resolver()).url_patterns:
-        pattern = prefix + entry.pattern.regex.pattern.lstrip("^").removesuffix(r"\Z").removesuffix("$")
-        yield from patterns(entry, pattern) if isinstance(entry, URLResolver) else [pattern]
+def faults_of_a_member(attempt, answer, user):
+    for change in answer.changes:
+        if (least := least_role(change, user)) not in Role.values[: Role.values.index(user.role) + 1]:
+            yield f"changed {change.table}, which takes {least}"
+    text = readable(answer.response)
+    if user.role != "administrator" and f"{SECRET} token" in text:
+        yield "saw a colleague's token"
+    if "html" in answer.response.get("Content-Type", "") and MARKUP in text:
+        yield "was sent markup"
+    if r"\u003Ci\u003E" in text:
+        yield "was sent a label that Plotly reads as markup"
 
 
-def records(firm):
-    """One or two records of each kind."""
-    models = [model for model in apps.get_models() if issubclass(model, Scoped)]
-    return {model: list(model.objects.owned_by(firm.users.administrator).order_by("pk")[:2]) for model in models}
+def faults_of_an_outsider(attempt, answer, theirs):
+    if SECRET in readable(answer.response):
+        yield "saw their records"
+    if attempt.names_a_record and answer.response.status_code == 200:
+        yield "was answered about their record"
+    yield from (f"changed or cited their {c.table}" for c in answer.changes if c.touches(theirs))
 
 
-def paths(firm):
-    known = records(firm)
-    for pattern in patterns():
-        if pattern.startswith(PASSED_OVER):
-            continue
-        named = [m for m in known if pattern.startswith(f"admin/{m._meta.app_label}/{m._meta.model_name}/")]
-        numbers = {record.pk for model in named or known for record in known[model]}
-        found = [pattern]
-        for group in re.finditer(r"\((?:\?P<(\w+)>)?[^()]*\)", pattern):
-            found = [p.replace(group[0], str(value), 1) for p in found for value in WORDS.get(group[1], numbers)]
-        yield from ("/" + path.replace("\\", "") for path in found)
-    for app, model, field in (("fieldwork", "session", "instrument"), ("fieldwork", "campaign", "instruments")):
-        yield f"/admin/autocomplete/?app_label={app}&model_name={model}&field_name={field}"
+def faults_of_nobody(attempt, answer):
+    response = answer.response
+    sent_to_sign_in = response.status_code == 302 and re.match(r"/admin/(login/|$)", response["Location"])
+    if not (attempt.route.startswith(PUBLIC) or response.status_code == 401 or sent_to_sign_in):
+        yield f"was answered {response.status_code}"
+    if SECRET in readable(response) or answer.changes:
+        yield "saw or changed something"
 
 
-def everything():
-    ours = (model for model in apps.get_models() if issubclass(model, Scoped))
-    return {model: list(model.objects.order_by("pk").values()) for model in ours}
+def test_nothing_leaks_and_nothing_is_changed_without_the_right(db, monkeypatch):
+    monkeypatch.setattr("django.test.client.store_rendered_templates", lambda *_, **__: None)  # saves time
+    firm, other = furnish(Firm(SECRET + MARKUP)), Firm("Other")
+    found, faults = discover(firm), []
+    visitors = {role: Visitor(firm.client(role)) for role in Role.values[:-1]}
+    outsider, nobody = Visitor(other.client()), Visitor(Client())
+    keys = [*User.objects.values_list("password", flat=True), *ApiToken.objects.values_list("digest", flat=True)]
+    for attempt, own in found.answers:
+        answers = {role: visitor.send(attempt) for role, visitor in visitors.items()} | {"administrator": own}
+        seen = {role: [*faults_of_a_member(attempt, answers[role], getattr(firm.users, role))] for role in answers}
+        seen["outsider"] = [*faults_of_an_outsider(attempt, outsider.send(attempt), found.rows)]
+        seen["nobody"] = [*faults_of_nobody(attempt, nobody.send(attempt))]
+        seen["administrator"] += ["saw a key" for key in keys if key and key in readable(own.response)]
+        faults += [f"{who} {fault}: {attempt}" for who in seen for fault in seen[who]]
+    assert not faults, "\n".join(faults)
+
+    # The walk proves something only if it went everywhere, and if its requests work for those with the right.
+    assert {attempt.route for attempt, _ in found.answers} == {route for route, _ in patterns()}
+    wrote = defaultdict(bool)
+    for attempt, own in found.answers:
+        if attempt.is_offered and own.response.status_code not in (403, 404):  # else it is only shown
+            wrote[attempt.method, attempt.route] |= bool(own.changes) or own.response.streaming
+    idle = [key for key, did in wrote.items() if not did and not any(part in key[1] for part in NEED_NOT_WRITE)]
+    print(len(found.answers), len(wrote), *idle, sep="\n")
+    assert len(idle) < 0.05 * len(wrote), idle
 
 
-def walk(client, firm, *, writes):
-    for path in paths(firm):
-        yield path, client.get(path)
-        if writes:
-            form = {"note": "x", "post": "yes", "serial": "changed", "name": "changed"}
-            yield path, client.post(path, form) if "/apitoken/add/" not in path else client.get(path)
-            if path.startswith("/api/"):
-                yield path, client.patch(path, form, content_type="application/json")
-                yield path, client.delete(path)
-
-
-def test_every_page_opens_and_keeps_markup_as_text(db):
-    firm = furnish(Firm(MARKUP))
-    opened = 0
-    for path, response in walk(firm.client(), firm, writes=False):
-        if response.status_code == 200 and "html" in response["Content-Type"]:
-            opened += 1
-            assert MARKUP not in response.content.decode(), path
-            assert r"\u003Ci\u003E" not in response.content.decode(), f"{path}: Plotly would read it as markup"
-    assert opened > 80
-
-
-@pytest.mark.parametrize("visitor", ["another organisation", "nobody"])
-def test_outsiders_see_nothing_and_change_nothing(db, visitor):
-    secret, ours = furnish(Firm("Secret")), furnish(Firm("Ours"))
-    client = Client() if visitor == "nobody" else ours.client()
-    before = {
-        model: list(model.objects.owned_by(secret.users.administrator).order_by("pk").values())
-        for model in everything()
-    }
-    for path, response in walk(client, secret, writes=True):
-        assert b"Secret" not in response.getvalue(), path
-    for model, rows in before.items():
-        assert list(model.objects.owned_by(secret.users.administrator).order_by("pk").values()) == rows
-
-
-def test_a_viewer_changes_nothing(firm):
-    client, before = furnish(firm).client("viewer"), everything()
-    assert {response.status_code for _, response in walk(client, firm, writes=True)} >= {200, 403}
-    assert everything() == before
+def test_every_relation_that_the_api_takes_is_scoped(db, client):
+    """An outsider's request that names several records is refused for the first, and so tests only that."""
+    client.get("/api/v1/")
+    classes = [Input]
+    for serializer_class in classes:
+        classes += serializer_class.__subclasses__()
+        if hasattr(serializer_class, "Meta") or not hasattr(serializer_class, "serializer_related_field"):
+            fields = [getattr(field, "child_relation", field) for field in serializer_class().fields.values()]
+            assert all(isinstance(f, Relation) for f in fields if isinstance(f, RelatedField) and not f.read_only)
+    assert len(classes) > 30
 
 
 def test_a_shared_field_can_be_used_but_not_changed(firm):
-    theirs = furnish(Firm("Theirs"))
+    theirs = Firm("Theirs")
     theirs.field.is_shared = True
     theirs.field.save()
     assert firm.computed(field=theirs.field).epoch == theirs.epoch

@@ -1,0 +1,1 @@
+"""The means of `test_routes.py`."""

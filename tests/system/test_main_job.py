@@ -1,4 +1,4 @@
-"""From a field file to the instrument's history, in Chromium, with a real worker."""
+"""From a field file to the certificate and the instrument's history, in Chromium, with a real worker."""
 
 import json
 import socket
@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from etalon.demo import simulation
+from tests.site.documents import pdf_text
 from tests.support import POSITIONS_M, field_csv, reference
 
 from .conftest import ETALON
@@ -69,6 +70,13 @@ def upload(page, readings):
     page.get_by_role("button", name="Store and compute").dblclick()
 
 
+def download_the_certificate(page):
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download the certificate").click()
+    text = pdf_text(download.value.path().read_bytes())
+    assert download.value.suggested_filename == "CAL-000001.pdf" and "No. CAL-000001" in text and "3012827" in text
+
+
 def read_and_approve(page, readings, certificate):
     expect(page.get_by_role("heading", name="The measurement is sound")).to_be_visible(timeout=120_000)
     expect(page.get_by_role("heading", name="Within tolerance")).to_be_visible()
@@ -82,6 +90,7 @@ def read_and_approve(page, readings, certificate):
         assert shown in subprocess.check_output(command, encoding="utf-8")
     page.get_by_role("button", name="Approve", exact=True).click()
     expect(page.get_by_text("Approved by admin")).to_be_visible()
+    download_the_certificate(page)
     page.get_by_role("link", name="Leica TS16 no. 3012827").first.click()
     expect(page.locator(".et-chart .errorbar")).to_have_count(2)
     assert page.evaluate("document.querySelector('.et-chart').data[0].y") == [

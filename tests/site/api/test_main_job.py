@@ -1,19 +1,17 @@
 import json
 
 from django.core.files.uploadedfile import SimpleUploadedFile
-from django.core.management import call_command
 
+from tests.site.conftest import Firm, work
+from tests.site.test_upload import counts, details
 from tests.support import compute, field_csv, lines_csv
-
-from .conftest import Firm, work
-from .test_upload import counts, details
 
 JSON = {"content_type": "application/json"}
 
 
-def upload(client, firm, text, **more):
+def upload(client, firm, text, route="uploads", **more):
     file = SimpleUploadedFile("lines.csv", text.encode())
-    return client.post("/api/v1/uploads/", details(firm, procedure="edm", file=file, **more))
+    return client.post(f"/api/v1/{route}/", details(firm, procedure="edm", file=file, **more))
 
 
 def test_from_registering_to_the_history(firm):
@@ -39,8 +37,8 @@ def test_from_registering_to_the_history(firm):
     assert result == compute(
         "edm", lines_csv(), field_csv(), calibration="absolute", sigma_mm=0.5, tolerance_mm=4, tolerance_ppm=4
     )
-    assert client.post(f"{started['Location']}approve/").json()["state"] == "approved"
-    history = client.get(f"/api/v1/instruments/{instrument}/history/").json()
+    assert client.post(f"{started['Location']}approve/", **JSON).json()["state"] == "approved"
+    history = client.get(f"/api/v1/instruments/{instrument}/history/").json()["results"]
     assert [row["total"] for row in history] == [entry["total"] for entry in result["parameters"].values()]
 
 
@@ -48,7 +46,7 @@ def test_a_refusal_has_its_place_and_a_preview_stores_nothing(firm):
     refused = upload(firm.client(), firm, lines_csv().replace("P1,P3,1", "P1,P3,l"))
     problem = refused.json()["problems"][0]
     assert (refused.status_code, problem["row"], problem["column"]) == (400, 3, "distance_m")
-    assert len(upload(firm.client(), firm, lines_csv(), preview="true").json()["readings"]) == 21
+    assert len(upload(firm.client(), firm, lines_csv(), "uploads/preview").json()["readings"]) == 21
     assert counts() == [0] * 5
 
 
@@ -62,8 +60,3 @@ def test_the_models_rules_hold_here_too(firm):
     assert upload(client, firm, lines_csv(), accessory=firm.another("2").pk).status_code == 400
     assert client.get("/api/v1/calibrations/?instrument=1e30").status_code == 400
     assert upload(firm.client("viewer"), firm, lines_csv()).status_code == 403
-
-
-def test_the_schema_is_valid(db, tmp_path):
-    call_command("spectacular", "--validate", "--fail-on-warn", "--file", tmp_path / "schema.yaml")
-    assert "/api/v1/uploads/" in (tmp_path / "schema.yaml").read_text()

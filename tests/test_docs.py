@@ -3,8 +3,8 @@ import re
 
 from django.core.management import call_command
 
-from calibration.procedures import PROCEDURE_NAMES, all_procedures
-from tests.support import ROOT
+from calibration.procedures import PROCEDURE_NAMES, all_procedures, presentation
+from tests.support import ROOT, compute
 
 PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
 
@@ -31,3 +31,12 @@ def test_the_index_of_methods_names_what_exists():
         assert f"def {name}(" in (ROOT / "calibration" / path).read_text(encoding="utf-8")
         assert f"def {test.strip(' `')}(" in tests
         assert set(re.findall(r"`(\w+)`", settings)) <= names
+
+
+def test_the_guides_first_calibration_gives_what_it_says():
+    lines, field = (ROOT / "docs" / "examples" / f"simulated-{name}.csv" for name in ("lines", "baseline"))
+    result = compute("edm", lines, field, sigma_mm=0.6, sigma_ppm=1, tolerance_mm=3, tolerance_ppm=5)
+    guide = (ROOT / "docs" / "guide.md").read_text(encoding="utf-8")
+    assert [row[1] in guide for row in presentation.parameter_table(result)["rows"]] == [True, True]
+    for planted, entry in zip((-1.5, 2), result["parameters"].values(), strict=True):
+        assert abs(entry["value"] - planted) < entry["expanded_uncertainty"]

@@ -3,7 +3,7 @@ from django.urls import include, path
 from django.views.generic import RedirectView
 
 from accounts import sign_in, two_factor
-from calibration.views import campaigns, guides, register, review, sessions, upload
+from calibration.views import campaigns, guides, queue, register, review, sessions, upload
 from fieldwork import views as fields
 from instruments.views import stored_file
 from reports import (
@@ -70,5 +70,6 @@ urlpatterns = [
     path("campaigns/<int:pk>/labels.pdf", downloads.campaign_labels, name="campaign_labels"),
     path("campaigns/<int:pk>/audit.zip", downloads.campaign_audit, name="campaign_audit"),
     path("dashboards/status.pdf", downloads.status_report, name="status_report"),
+    path("queue/", queue.queue_page, name="queue"),
     path("changes/", change_log.change_log, name="change_log"),
 ]

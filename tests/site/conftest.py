@@ -2,9 +2,11 @@ import datetime as dt
 from types import SimpleNamespace
 
 import pytest
+from django.apps import apps
 from django.test import Client
 
 from accounts.models import Organisation, Role, User
+from accounts.scoping import Scoped
 from calibration import jobs
 from calibration.models import Calibration, Run
 from calibration.services.review import approve
@@ -23,6 +25,11 @@ def work():
     """What a worker does with the queue."""
     for run_id in Run.objects.filter(state="queued").order_by("pk").values_list("pk", flat=True):
         jobs.execute(run_id)
+
+
+def everything():
+    ours = (model for model in apps.get_models() if issubclass(model, Scoped))
+    return {model: list(model.objects.order_by("pk").values()) for model in ours}
 
 
 class Firm:

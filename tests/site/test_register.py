@@ -4,7 +4,7 @@ from calibration.models import Calibration, Standing
 from instruments.models import Instrument
 from tests.support import reference
 
-from .test_routes import everything
+from .conftest import everything
 from .test_upload import confirm, preview, text_of
 
 URL = "/instruments/import/"

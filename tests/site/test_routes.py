@@ -101,7 +101,7 @@ def test_nothing_leaks_and_nothing_is_changed_without_the_right(db, monkeypatch)
         if attempt.is_offered and own.response.status_code not in (403, 404):  # else it is only shown
             wrote[attempt.method, attempt.route] |= bool(own.changes) or own.response.streaming
     idle = [key for key, did in wrote.items() if not did and not any(part in key[1] for part in NEED_NOT_WRITE)]
-    print(len(found.answers), len(wrote), *idle, sep="\n")
+    print(f"{len(found.answers)} requests; of {len(wrote)} writes, these never succeeded: {idle}")
     assert len(idle) < 0.05 * len(wrote), idle
 
 

@@ -16,7 +16,8 @@ from instruments.uploads import UploadField
 from .inputs import SESSION_SETTINGS
 from .models import Calibration
 from .procedures import Procedure
-from .procedures.settings import DECISION_SETTINGS, FILE_SECTION, Setting, Settings, as_text
+from .procedures.settings import Setting, Settings, as_text
+from .procedures.shared_settings import DECISION_SETTINGS, FILE_SECTION
 
 
 class SettingsForm(forms.Form):

@@ -14,7 +14,8 @@ from instruments.models import Kind
 from .history import corrections_in_force, previous_test
 from .models import Calibration, Run
 from .procedures import Inputs, get_procedure
-from .procedures.settings import DECISION_SETTINGS, as_text
+from .procedures.settings import as_text
+from .procedures.shared_settings import DECISION_SETTINGS
 from .seasons import values_in_season
 
 # The session records these, so no calibration may set them otherwise.

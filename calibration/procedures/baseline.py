@@ -20,7 +20,8 @@ from .fitting import Problem, fit_problem, report_fit
 from .fitting.known import Known, report_marks
 from .fitting.problem import unknown
 from .result import Result
-from .settings import ADJUSTMENT_SETTINGS, Setting
+from .settings import Setting
+from .shared_settings import ADJUSTMENT_SETTINGS
 
 _SETTINGS = (
     Setting(

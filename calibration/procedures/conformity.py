@@ -10,7 +10,8 @@ from calibration.adjustment.covariance import Array
 from calibration.adjustment.distributions import coverage_factors
 
 from .formatting import number, with_uncertainty
-from .settings import DECISION_RULES, Settings
+from .settings import Settings
+from .shared_settings import DECISION_RULES
 
 OUTCOMES = {
     "pass": "Within tolerance",

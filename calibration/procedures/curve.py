@@ -13,7 +13,8 @@ from .fitting import Fit, fit_problem, report_fit
 from .fitting.terms import report_candidates, report_selection
 from .formatting import decimals_for
 from .result import Result
-from .settings import ADJUSTMENT_SETTINGS, FILE_SECTION, Setting
+from .settings import Setting
+from .shared_settings import ADJUSTMENT_SETTINGS, FILE_SECTION
 
 _TERMS, _UNCERTAINTY, _TABLE, _OTHER = "Further terms", "Uncertainty", "Table", "Signal and fuzzy band"
 _ANY, _POSITIVE = (-1e25, 1e25), (1e-25, 1e25)

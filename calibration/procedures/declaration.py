@@ -16,7 +16,8 @@ from fieldwork.readers.marks import rename_marks
 from fieldwork.readers.options import ReadOptions
 from fieldwork.readers.table import Row, Table, read_table
 
-from .settings import DECISION_SETTINGS, FILE_SETTINGS, MARK_NAMES, Setting, Settings, read_options, resolve
+from .settings import Setting, Settings, resolve
+from .shared_settings import DECISION_SETTINGS, FILE_SETTINGS, MARK_NAMES, read_options
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,8 @@ from .fitting.problem import unknown
 from .fitting.terms import report_candidates, report_selection
 from .formatting import number
 from .result import Result
-from .settings import ADJUSTMENT_SETTINGS, Setting
+from .settings import Setting
+from .shared_settings import ADJUSTMENT_SETTINGS
 
 _KINDS = {
     "absolute": "Absolute: the certified distances are held fixed",

@@ -23,7 +23,8 @@ from .fitting.known import Known
 from .formatting import with_uncertainty
 from .repeated.readings import rounding_sd
 from .result import Result, series
-from .settings import TEST_SETTINGS, Setting, Settings, positive
+from .settings import Setting, Settings, positive
+from .shared_settings import TEST_SETTINGS
 from .staves.readings import Readings, collect_readings
 
 _EARTH_RADIUS_M, _REFRACTION = 6_371_000.0, 0.13

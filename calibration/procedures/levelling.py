@@ -18,7 +18,8 @@ from .heights.loops import report_loops
 from .heights.network import SCALE, Network, build_network
 from .heights.records import arrange_sections
 from .result import Result
-from .settings import ADJUSTMENT_SETTINGS, Setting
+from .settings import Setting
+from .shared_settings import ADJUSTMENT_SETTINGS
 
 _DATUMS = {
     "fixed": "Fixed: the field's heights are held",

@@ -24,7 +24,8 @@ from .fitting.report import report_residuals
 from .formatting import listing, number
 from .marks import mark_pairs
 from .result import Result, series
-from .settings import ALPHA, BLUNDER_LEVELS, Setting
+from .settings import Setting
+from .shared_settings import ALPHA, BLUNDER_LEVELS
 
 _NEW = "A new baseline"
 _EDM = {setting.key: setting for setting in edm.PROCEDURE.settings}

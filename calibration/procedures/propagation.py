@@ -16,7 +16,8 @@ from .fitting.simulation import report_samples
 from .formatting import decimals_for, number, with_uncertainty
 from .quantities import QUANTITY_COLUMNS, Cluster, Quantity, cluster, read_quantities
 from .result import Result
-from .settings import SIMULATION_SETTINGS, Setting
+from .settings import Setting
+from .shared_settings import SIMULATION_SETTINGS
 
 _SETTINGS = (
     Setting(

@@ -17,7 +17,8 @@ from .repeated.comparisons import COMPARISON_SETTINGS, OTHER_MEAN, report_groups
 from .repeated.drift import HIGHEST_DEGREE, LEVEL, drift_parameters, drift_problem, powers
 from .repeated.readings import SECONDS_IN, Readings, collect_readings
 from .result import Result, series
-from .settings import TEST_SETTINGS, Setting
+from .settings import Setting
+from .shared_settings import TEST_SETTINGS
 
 _DRIFT = "Drift"
 _SETTINGS = (

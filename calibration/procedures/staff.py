@@ -16,7 +16,8 @@ from .fitting.known import Known
 from .formatting import listing, with_uncertainty
 from .repeated.readings import rounding_sd
 from .result import Result, series
-from .settings import ADJUSTMENT_SETTINGS, Setting, positive
+from .settings import Setting, positive
+from .shared_settings import ADJUSTMENT_SETTINGS
 from .staves import certificate
 from .staves import readings as pins
 from .staves.readings import Readings

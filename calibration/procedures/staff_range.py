@@ -15,7 +15,8 @@ from .fitting import Problem, fit_problem, report_fit, residual_series
 from .fitting.known import Known, report_marks
 from .fitting.problem import unknown
 from .result import Result, series, stated
-from .settings import TEST_SETTINGS, Setting
+from .settings import Setting
+from .shared_settings import TEST_SETTINGS
 from .staves import readings as pins
 from .staves.readings import Readings
 

@@ -27,7 +27,8 @@ from .fitting.terms import report_candidates
 from .formatting import listing
 from .repeated.readings import describe_rows, rounding_sd
 from .result import Result, series
-from .settings import TEST_SETTINGS, Setting, Settings
+from .settings import Setting, Settings
+from .shared_settings import TEST_SETTINGS
 
 _TERMS = {"collimation": (COLLIMATION,), "trunnion_tilt": (TRUNNION_TILT,), "eccentricity": ECCENTRICITY}
 _LABELS = {"collimation": "Collimation", "trunnion_tilt": "Trunnion-axis tilt", "eccentricity": "Circle eccentricity"}

@@ -17,7 +17,8 @@ from ..history import certificate_in_force
 from ..inputs import SESSION_SETTINGS, snapshot_of, stored_inputs
 from ..models import Calibration, Run
 from ..procedures import Procedure, get_procedure
-from ..procedures.settings import FILE_SECTION, RETEST_SECTIONS, UNSET, Setting, Settings, gather_pairs
+from ..procedures.settings import UNSET, Setting, Settings, gather_pairs
+from ..procedures.shared_settings import FILE_SECTION, RETEST_SECTIONS
 
 # These say what a session's readings are, not what to do with them.
 _OF_THE_READINGS = ("atmosphere", "applied_constant_mm", "applied_scale_ppm", "unit", "y_is")

@@ -9,7 +9,8 @@ from pathlib import Path
 import orjson
 
 from calibration.procedures import PROCEDURE_NAMES, Inputs, Procedure, get_procedure
-from calibration.procedures.settings import FILE_SETTINGS, Setting, read_options, resolve
+from calibration.procedures.settings import Setting, resolve
+from calibration.procedures.shared_settings import FILE_SETTINGS, read_options
 from fieldwork.readers import limits
 from fieldwork.readers.errors import InputError, quote
 from fieldwork.readers.field import FieldValues, read_field, write_field

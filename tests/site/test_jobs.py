@@ -153,8 +153,8 @@ def test_the_queue_page_shows_runs_workers_and_failures(firm, published):
         return strip_tags(text_of(firm.client("viewer").get("/queue/")))
 
     assert all(words in shown() for words in ("No worker is alive", "0 running, 1 waiting", "nothing checks"))
-    Pulse.record("celery@one")
-    Pulse.objects.create(name="celery@two", seen_at=timezone.now() - dt.timedelta(hours=1))
-    assert all(words in shown() for words in ("celery@oneAlive", "celery@twoSilent", "are not arriving"))
-    jobs.sweep()
-    assert "are not arriving" not in shown() and "Theirs" not in shown()
+    recovery.Pulse("one", ["worker"]).beat()
+    Heartbeat.objects.create(role="worker", name="two", heard_at=LONG_AGO)
+    assert all(words in shown() for words in ("oneAlive", "twoSilent", "No scheduler is alive"))
+    recovery.Pulse("beat", ["scheduler"]).beat()
+    assert "is alive" not in shown() and "Theirs" not in shown()

@@ -16,7 +16,8 @@ from fieldwork.readers.table import Row
 from ..declaration import Inputs, Parameter
 from ..fitting import Fit, Problem, fit_problem, report_fit, residual_series
 from ..result import Result
-from ..settings import TEST_SETTINGS, Setting, positive
+from ..settings import Setting, positive
+from ..shared_settings import TEST_SETTINGS
 
 FULL, SIMPLIFIED = "full", "simplified"
 VARIANT = Setting(

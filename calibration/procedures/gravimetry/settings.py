@@ -4,7 +4,8 @@ from fieldwork.readers.gravity import COUNTER, DIAL, SENSOR_HEIGHT, UTC_OFFSET
 from fieldwork.readers.observations import PRESSURE
 
 from ..declaration import Parameter
-from ..settings import ADJUSTMENT_SETTINGS, Setting
+from ..settings import Setting
+from ..shared_settings import ADJUSTMENT_SETTINGS
 
 SCALE = Parameter("scale", "Scale", "ppm", 1e6)
 CONVENTION = (

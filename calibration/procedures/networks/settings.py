@@ -6,7 +6,8 @@ from ..angles.terms import COLLIMATION, SIGMA_ARCSEC, TRUNNION_TILT, VERTICAL_IN
 from ..declaration import Parameter
 from ..distance import settings as distance
 from ..distance.settings import MODEL, UNCERTAINTY, WEIGHTS, amount
-from ..settings import KNOWLEDGE_SETTINGS, TEST_SECTION, TEST_SETTINGS, Setting, positive
+from ..settings import Setting, positive
+from ..shared_settings import KNOWLEDGE_SETTINGS, TEST_SECTION, TEST_SETTINGS
 
 REFRACTION = Parameter("refraction", "Refraction", is_correction=False)
 _FURTHER_TERMS = (COLLIMATION, TRUNNION_TILT, VERTICAL_INDEX, REFRACTION)

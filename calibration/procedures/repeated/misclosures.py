@@ -12,7 +12,8 @@ from ..declaration import Inputs, Parameter
 from ..fitting import Problem, fit_problem, report_fit
 from ..formatting import number
 from ..result import Result, series
-from ..settings import TEST_SETTINGS, Setting
+from ..settings import Setting
+from ..shared_settings import TEST_SETTINGS
 from .comparisons import COMPARISON_SETTINGS, report_precision
 from .readings import column, describe_rows
 

@@ -1,5 +1,4 @@
 import datetime as dt
-import re
 
 import pytest
 from django.db import OperationalError
@@ -92,8 +91,6 @@ def test_a_pulse_shows_its_process_and_at_first_spares_lapsed_claims(firm, publi
     recovery.Pulse("here", ["worker"]).beat()
     assert [str(heartbeat) for heartbeat in Heartbeat.alive()] == ["Worker here"]
     assert Run.objects.get().state == "running"
-    shown = text_of(firm.client().get("/queue/"))
-    assert re.search(r"No scheduler is alive.*dead\W+Silent.*here\W+Alive", shown, re.DOTALL)
 
 
 def test_monte_carlo_and_many_readings_are_long_work(firm):

@@ -71,7 +71,7 @@ def test_the_example_in_the_docs_uploads_runs_approves_and_saves_the_certificate
     text = pdf_text((machine.folder / "certificate.pdf").read_bytes())
     assert "No. CAL-000001" in text and "3012827" in text
     (certificate,) = site.get(f"{site.api}certificates/").json()["results"]
-    assert "<h1>Valid" in site.get(certificate["check_url"], headers={"Authorization": None}).text
+    assert "certificate is valid" in site.get(certificate["check_url"], headers={"Authorization": None}).text
 
 
 def test_the_browsable_description_works_and_asks_no_other_host(machine, sign_in):

@@ -123,7 +123,8 @@ def test_on_postgresql_with_a_worker_on_redis(machine, postgres, sign_in, files)
 def test_readings_typed_and_pasted_on_a_phone(machine, sign_in, tmp_path):
     page = sign_in(machine.serve(), width=390)
     register(page, simulated_files(tmp_path)[1])
-    page.get_by_role("link", name="Series of repeated readings").click()
+    with page.expect_navigation():
+        page.select_option("select[name=procedure]", label="Series of repeated readings")
     fill(page, measured_on="2022-04-11")
     page.get_by_text("Or type the rows").click()
     page.get_by_label("Value, row 2", exact=True).click()

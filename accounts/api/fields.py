@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import re
 from typing import Any
 
 from drf_spectacular.utils import extend_schema_field
@@ -12,6 +13,7 @@ from .parsing import read_json
 
 LARGEST_ID = 2**53 - 1  # what every JSON reader holds exactly
 _YEARS = range(1900, 3000)
+_TIME_OF_DAY = r"([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9](\.[0-9]{1,6})?)?"
 
 
 class Number(serializers.FloatField):
@@ -29,6 +31,16 @@ class Day(serializers.DateField):
         if day.year not in _YEARS:
             raise serializers.ValidationError(f"Give a year from {_YEARS[0]} to {_YEARS[-1]}.")
         return day
+
+
+@extend_schema_field({"type": "string", "pattern": f"^{_TIME_OF_DAY}$"})
+class TimeOfDay(serializers.TimeField):
+    """On the observer's own clock. An offset is refused, since it would be dropped; OpenAPI's `time` demands one."""
+
+    def to_internal_value(self, value: Any) -> dt.time:
+        if not (isinstance(value, str) and re.fullmatch(_TIME_OF_DAY, value)):
+            raise serializers.ValidationError("Give the local time, like 09:30, with no offset.")
+        return super().to_internal_value(value)
 
 
 class Relation(serializers.PrimaryKeyRelatedField):

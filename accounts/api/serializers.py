@@ -8,7 +8,7 @@ from django.db import models
 from rest_framework import serializers
 
 from ..scoping import scoped
-from .fields import Day, Number, Relation
+from .fields import Day, Number, Relation, TimeOfDay
 
 
 class Input(serializers.Serializer):
@@ -30,6 +30,7 @@ class ModelInput(Input, serializers.ModelSerializer):
         **serializers.ModelSerializer.serializer_field_mapping,
         models.FloatField: Number,
         models.DateField: Day,
+        models.TimeField: TimeOfDay,
     }
 
     def get_validators(self) -> list[Any]:

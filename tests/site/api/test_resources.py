@@ -80,7 +80,8 @@ def test_readings_are_corrected_and_excluded_until_an_approval_locks_them(firm):
     assert after == [before[0] | changes[0], before[1] | changes[1], *before[2:], added | {"file": before[0]["file"]}]
     assert Run.objects.get().is_stale and api.get("changes/", kind="reading")["count"] == 3
     assert "excluded" not in api.patch(path, reason="x", readings=[{"row": 3, "excluded": None}])["readings"][1]
-    assert api.patch(session, observer="Ada")["observer"] == "Ada"
+    assert api.patch(session, started_at="09:30")["started_at"] == "09:30:00"
+    assert "no offset" in api.refusal("PATCH", session, started_at="09:30:00+08:00")
     run = api.post(f"calibrations/{calibration.pk}/runs/")["id"]
     work()
     api.post(f"runs/{run}/approve/")

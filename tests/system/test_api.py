@@ -20,6 +20,9 @@ KNOWN_RECORDS = """
 [parameters]
 "path.id" = 1
 "query.serial" = "3012827"
+"body.serial" = "3012827"
+"body.instrument" = 1
+"body.event" = 1
 
 [[operations]]
 include-path-regex = "^/api/v1/(sessions|calibrations|runs)/"

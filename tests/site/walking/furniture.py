@@ -40,8 +40,10 @@ def furnish(firm):
     logo = StoredFile.store(firm.organisation, f"{SECRET}.png", png())
     Letterhead.objects.create(**own, address=name, logo=logo)
     firm.certify(field_csv(0.2), dt.date(2015, 1, 1))
-    withdraw(firm.approved(lines_csv(seed=2)).certificates.get(), user=users.approver, reason=name)
-    firm.approved(observer=name, measured_on=DAY + dt.timedelta(days=1))
+    firm.approved(observer=name)
+    # With a valid certificate, the right to withdraw that would hide a missing guard on the approval's withdrawal.
+    uncertified = firm.approved(lines_csv(seed=2), measured_on=DAY + dt.timedelta(days=1))
+    withdraw(uncertified.certificates.get(), user=users.approver, reason=name)
     submit(firm.computed(lines_csv(seed=3), observer=name).latest_run, user=users.technician, note=name)
     firm.computed(lines_csv(seed=4), observer=name)
     colleague = User.objects.create_user(f"{SECRET}-colleague", password="unknown", first_name=name, **own)

@@ -91,7 +91,7 @@ def test_a_pulse_shows_its_process_and_at_first_spares_lapsed_claims(firm, publi
     recovery.Pulse("here", ["worker"]).beat()
     assert [str(heartbeat) for heartbeat in Heartbeat.alive()] == ["Worker here"]
     assert Run.objects.get().state == "running"
-    shown = text_of(firm.client().get("/queue/"))
+    shown = re.sub("<.*?>", " ", text_of(firm.client().get("/queue/")))
     assert re.search(r"No scheduler is alive.*dead\W+Silent.*here\W+Alive", shown, re.DOTALL)
 
 

@@ -12,8 +12,9 @@ from django.shortcuts import get_object_or_404
 from accounts.exports import download
 from accounts.models import User
 from accounts.pages import SignedInRequest, page, render_page, visible_or_404
+from calibration.exports import run_export
 from calibration.models import Calibration, Run
-from calibration.procedures import Inputs, get_procedure, presentation
+from calibration.procedures import get_procedure, presentation
 from calibration.services.review import bar_to_approval
 from calibration.services.runs import retest_settings
 from calibration.traceability import chain_of
@@ -21,6 +22,7 @@ from fieldwork.readers.errors import InputError
 
 from .certificates import is_certifiable
 from .charts.result import result_charts
+from .models import Letterhead
 from .paging import Pages
 
 _SUSPECTS = "Suspect observations"
@@ -38,9 +40,7 @@ def result_page(request: SignedInRequest, pk: int) -> HttpResponseBase:
     procedure = get_procedure(calibration.procedure)
     if "export" in request.GET and procedure.export:
         try:
-            return download(
-                procedure.write(Inputs.from_json(run.snapshot)), f"run {run.pk}.{procedure.export.extension}"
-            )
+            return run_export(run)
         except InputError as error:
             messages.warning(request, str(error))
     return render_page(
@@ -74,11 +74,15 @@ def _review(run: Run, calibration: Calibration, user: User) -> dict[str, Any]:
     may_approve, certificates = waits and approves and not bar, list(calibration.certificates.defer("content"))
     valid = next((one for one in certificates if one.status == one.Status.VALID), None)
     is_adopted = run.pk == calibration.adopted_run_id
+    letterhead = Letterhead.of(calibration.organisation_id)
+    may_issue = is_adopted and not valid and approves
+    would_issue = (may_issue or (may_approve and letterhead.issues_on_approval)) and is_certifiable(run)
     return {
+        "lacks_address": would_issue and not letterhead.address,
         "may_approve": may_approve,
         "may_submit": waits and not may_approve and not submitted and user.has_perm("calibration.change_calibration"),
         "may_return": is_new and submitted and approves,
-        "may_issue": is_adopted and not valid and approves and is_certifiable(run),
+        "may_issue": may_issue and would_issue,
         "in_review": is_new and calibration.review != Calibration.Review.UNSUBMITTED,
         "bar": bar * submitted,
         "certificates": certificates,

@@ -24,9 +24,10 @@ from ..models import Calibration
 from ..procedures import get_procedure
 from ..schedule import refreshing_once
 from .review import approve, submit
-from .runs import certificate_twin, chosen_settings
+from .runs import chosen_settings, entered_already
 from .uploads import store_certificate
 
+TABLE = "register"  # under this name its headings are remembered
 MOST_ROWS = 2000
 _MOST_PROBLEMS = 50
 _REASON = "Imported from a register"
@@ -157,9 +158,7 @@ class _Importer:
 
     def _certificate(self, instrument: Instrument, row: Row, done: list[str]) -> None:
         calibration = self._draft(instrument, row)
-        if twin := certificate_twin(calibration):
-            if any(getattr(twin, key) != getattr(calibration, key) for key in ("measured_on", "settings", "accessory")):
-                raise InputError("This certificate is stored with other figures. Correct it on its page, or here.")
+        if entered_already(calibration):
             return
         done.append("new certificate")
         if self.dry_run:  # no run is needed to know that it would be accepted

@@ -22,6 +22,18 @@ EARLIEST_DAY = dt.date(1900, 1, 1)
 _ONBOARD_LIMITS = [MinValueValidator(-1000), MaxValueValidator(1000)]
 
 
+def check_measurement(record: Any) -> None:
+    """Of a record with a day, an instrument and its accessory."""
+    if record.measured_on and not EARLIEST_DAY <= record.measured_on <= record.organisation.today():
+        raise ValidationError(
+            {"measured_on": "This is in the future, or too long ago. Give the day of the measurement."}
+        )
+    if record.instrument_id and record.instrument.model.kind == Kind.PRISM:
+        raise ValidationError({"instrument": "A prism measures nothing. Give it as the instrument's prism."})
+    if record.accessory and record.accessory.model.kind not in ACCESSORY_KINDS:
+        raise ValidationError({"accessory": "This is neither a prism nor a staff."})
+
+
 class Session(Owned):
     instrument = models.ForeignKey(Instrument, models.PROTECT, related_name="sessions")
     accessory = models.ForeignKey(
@@ -65,10 +77,12 @@ class Session(Owned):
         indexes = [models.Index(fields=["organisation", "-measured_on", "-id"])]
         constraints = [
             models.UniqueConstraint(
-                fields=["instrument", "file_sha256"], condition=~Q(file_sha256=""), name="session_file_once"
+                fields=["instrument", "procedure", "file_sha256"],
+                condition=~Q(file_sha256=""),
+                name="session_file_once",
             ),
             models.UniqueConstraint(
-                fields=["instrument", "measured_on", "readings_digest"], name="session_readings_once"
+                fields=["instrument", "procedure", "measured_on", "readings_digest"], name="session_readings_once"
             ),
             models.CheckConstraint(
                 condition=~Q(accessory=F("instrument")),
@@ -91,23 +105,17 @@ class Session(Owned):
         return reverse("session", args=[self.pk])
 
     def clean(self) -> None:
-        if self.measured_on and not EARLIEST_DAY <= self.measured_on <= self.organisation.today():
-            raise ValidationError(
-                {"measured_on": "This is in the future, or too long ago. Give the day of the measurement."}
-            )
-        if self.instrument_id and self.instrument.model.kind == Kind.PRISM:
-            raise ValidationError({"instrument": "A prism measures nothing. Give it as the instrument's prism."})
-        if self.accessory and self.accessory.model.kind not in ACCESSORY_KINDS:
-            raise ValidationError({"accessory": "This is neither a prism nor a staff."})
+        check_measurement(self)
         if self.pk and self.twin():
             raise ValidationError("That instrument already has a session with these readings.")
 
     def twin(self) -> "Session | None":
-        """The stored session that this one would duplicate."""
+        """The stored session that this one would duplicate. One file may serve several procedures."""
         same = Q(measured_on=self.measured_on, readings_digest=self.readings_digest)
         if self.file_sha256:
             same |= Q(file_sha256=self.file_sha256)
-        return Session.objects.filter(same, instrument=self.instrument_id).exclude(pk=self.pk).first()
+        alike = Session.objects.filter(same, instrument=self.instrument_id, procedure=self.procedure)
+        return alike.exclude(pk=self.pk).first()
 
     def readings(self) -> list[Row]:
         stored = self.observations.values("row", "exclusion_reason", "other", *Observation.TYPED)

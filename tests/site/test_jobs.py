@@ -1,9 +1,9 @@
 import datetime as dt
-import re
 
 import pytest
 from django.db import OperationalError
 from django.utils import timezone
+from django.utils.html import strip_tags
 
 from calibration import broker, jobs, recovery
 from calibration.models import Estimate, Heartbeat, Run
@@ -11,7 +11,7 @@ from calibration.procedures import Procedure
 from calibration.services.runs import start_run
 from tests.support import lines_csv
 
-from .conftest import work
+from .conftest import Firm, work
 from .test_upload import text_of
 
 LONG_AGO = timezone.now() - dt.timedelta(days=1)
@@ -91,8 +91,6 @@ def test_a_pulse_shows_its_process_and_at_first_spares_lapsed_claims(firm, publi
     recovery.Pulse("here", ["worker"]).beat()
     assert [str(heartbeat) for heartbeat in Heartbeat.alive()] == ["Worker here"]
     assert Run.objects.get().state == "running"
-    shown = re.sub("<.*?>", " ", text_of(firm.client().get("/queue/")))
-    assert re.search(r"No scheduler is alive.*dead\W+Silent.*here\W+Alive", shown, re.DOTALL)
 
 
 def test_monte_carlo_and_many_readings_are_long_work(firm):
@@ -141,3 +139,19 @@ def test_a_failed_run_shows_its_cause_keeps_the_data_and_can_be_tried_again(firm
 def test_a_refusal_in_the_worker_is_the_runs_cause(firm):
     run = firm.computed("from,to,distance\nP1,P2,50.84\nP1,P3,162.795", settings={"calibration": "absolute"}).latest_run
     assert run.state == "failed" and "nothing checks" in run.error
+
+
+def test_the_queue_page_shows_runs_workers_and_failures(firm, published):
+    firm.computed("from,to,distance\nP1,P2,50.84\nP1,P3,162.795", settings={"calibration": "absolute"})
+    firm.queued()
+    Firm("Theirs").queued()
+
+    def shown():
+        return strip_tags(text_of(firm.client("viewer").get("/queue/")))
+
+    assert all(words in shown() for words in ("No worker is alive", "0 running, 1 waiting", "nothing checks"))
+    recovery.Pulse("one", ["worker"]).beat()
+    Heartbeat.objects.create(role="worker", name="two", heard_at=LONG_AGO)
+    assert all(words in shown() for words in ("oneAlive", "twoSilent", "No scheduler is alive"))
+    recovery.Pulse("beat", ["scheduler"]).beat()
+    assert "is alive" not in shown() and "Theirs" not in shown()

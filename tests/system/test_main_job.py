@@ -1,4 +1,4 @@
-"""From a field file to the instrument's history, in Chromium, with a real worker."""
+"""From a field file to the certificate and the instrument's history, in Chromium, with a real worker."""
 
 import json
 import shutil
@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 from etalon.demo import simulation
+from tests.site.documents import pdf_text
 from tests.support import POSITIONS_M, field_csv, needs, reference
 
 from .conftest import ETALON
@@ -70,6 +71,13 @@ def upload(page, readings):
     page.get_by_role("button", name="Store and compute").dblclick()
 
 
+def download_the_certificate(page):
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download the certificate").click()
+    text = pdf_text(download.value.path().read_bytes())
+    assert download.value.suggested_filename == "CAL-000001.pdf" and "No. CAL-000001" in text and "3012827" in text
+
+
 def read_and_approve(page, readings, certificate):
     expect(page.get_by_role("heading", name="The measurement is sound")).to_be_visible(timeout=120_000)
     expect(page.get_by_role("heading", name="Within tolerance")).to_be_visible()
@@ -83,6 +91,7 @@ def read_and_approve(page, readings, certificate):
         assert shown in subprocess.check_output(command, encoding="utf-8")
     page.get_by_role("button", name="Approve", exact=True).click()
     expect(page.get_by_text("Approved by admin")).to_be_visible()
+    download_the_certificate(page)
     page.get_by_role("link", name="Leica TS16 no. 3012827").first.click()
     expect(page.locator(".et-chart .errorbar")).to_have_count(2)
     assert page.evaluate("document.querySelector('.et-chart').data[0].y") == [
@@ -114,7 +123,8 @@ def test_on_postgresql_with_a_worker_on_redis(machine, postgres, sign_in, files)
 def test_readings_typed_and_pasted_on_a_phone(machine, sign_in, tmp_path):
     page = sign_in(machine.serve(), width=390)
     register(page, simulated_files(tmp_path)[1])
-    page.get_by_role("link", name="Series of repeated readings").click()
+    with page.expect_navigation():
+        page.select_option("select[name=procedure]", label="Series of repeated readings")
     fill(page, measured_on="2022-04-11")
     page.get_by_text("Or type the rows").click()
     page.get_by_label("Value, row 2", exact=True).click()

@@ -93,6 +93,15 @@ def follow_approval(calibration: Calibration, *, user: User, reason: str) -> Non
         withdraw(outdated, user=user, reason="Another result was approved")
 
 
+def withdraw_those_citing(calibration: Calibration, *, user: User, but_run: int | None = None) -> None:
+    """An as-left certificate also prints what was found before, and does not outlast that result's approval."""
+    outdated = set(calibration.runs.values_list("pk", flat=True)) - {but_run}
+    valid = Certificate.objects.filter(Certificate.with_status(Certificate.Status.VALID))
+    for certificate in valid.filter(calibration__instrument=calibration.instrument_id).exclude(calibration=calibration):
+        if certificate.content["as_found_run"] in outdated:
+            withdraw(certificate, user=user, reason="The as-found result that it prints is no longer approved")
+
+
 def _issue(calibration: Calibration, user: User, reason: str) -> Certificate:
     """`reason` counts only if the calibration has an earlier certificate."""
     run, organisation = calibration.adopted_run, calibration.organisation

@@ -14,9 +14,11 @@ from . import certificates
 @receiver(signals.approved)
 def _approved(calibration: Calibration, user: User, reason: str, **_: Any) -> None:
     certificates.follow_approval(calibration, user=user, reason=reason)
+    certificates.withdraw_those_citing(calibration, user=user, but_run=calibration.adopted_run_id)
 
 
 @receiver(signals.approval_withdrawn)
 def _approval_withdrawn(calibration: Calibration, user: User, reason: str, **_: Any) -> None:
     if valid := certificates.valid_certificate(calibration):
         certificates.withdraw(valid, user=user, reason=f"The approval was withdrawn: {reason}")
+    certificates.withdraw_those_citing(calibration, user=user)

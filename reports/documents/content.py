@@ -68,6 +68,7 @@ def certificate_content(certificate: Certificate, letterhead: Letterhead) -> Con
         },
         "work": _work(calibration, as_found),
         "results": [_result(one) for one in (as_found, calibration) if one],
+        "as_found_run": as_found.adopted_run_id if as_found else None,
         "plot": next(iter(run.result["plots"]), None),
         "traceability": _traceability(calibration),
         "notes": letterhead.notes,

@@ -109,6 +109,16 @@ def test_as_left_shows_what_was_found_before(firm):
     assert re.search("Constant reset.*as found.*out of tolerance.*as left.*within tolerance", text)
 
 
+def test_an_as_left_certificate_falls_with_the_as_found_result_that_it_prints(firm):
+    found, user = firm.approved(lines_csv(constant_mm=9)), firm.users.approver
+    left = firm.approved(lines_csv(constant_mm=0, seed=2), stage="as_left")
+    unrelated = firm.approved(lines_csv(seed=3), measured_on=DAY.replace(year=2025))
+    assert left.certificates.get().status == "valid"
+    withdraw_approval(found, user=user, reason="Wrong prism")
+    assert [one.certificates.get().status for one in (found, left, unrelated)] == ["withdrawn", "withdrawn", "valid"]
+    assert "as found" not in text_of(certificates.issue(left, user=user)[0])
+
+
 def test_a_failed_measurement_gets_no_statement_of_conformity(firm):
     text = text_of(firm.approved(lines_csv(blunders={3: 9}), note="The client needs it today").certificates.get())
     assert "No conformity is stated" in text and "The client needs it today" in text and "Conformity:" not in text

@@ -112,7 +112,7 @@ def test_as_left_shows_what_was_found_before(firm):
 def test_an_as_left_certificate_falls_with_the_as_found_result_that_it_prints(firm):
     found, user = firm.approved(lines_csv(constant_mm=9)), firm.users.approver
     left = firm.approved(lines_csv(constant_mm=0, seed=2), stage="as_left")
-    unrelated = firm.approved(lines_csv(seed=3), measured_on=DAY.replace(year=2025))
+    unrelated = firm.approved(lines_csv(seed=4), measured_on=DAY.replace(year=2025))
     assert left.certificates.get().status == "valid"
     withdraw_approval(found, user=user, reason="Wrong prism")
     assert [one.certificates.get().status for one in (found, left, unrelated)] == ["withdrawn", "withdrawn", "valid"]

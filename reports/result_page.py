@@ -74,20 +74,24 @@ def _review(run: Run, calibration: Calibration, user: User) -> dict[str, Any]:
     may_approve, certificates = waits and approves and not bar, list(calibration.certificates.defer("content"))
     valid = next((one for one in certificates if one.status == one.Status.VALID), None)
     is_adopted = run.pk == calibration.adopted_run_id
-    letterhead = Letterhead.of(calibration.organisation_id)
-    may_issue = is_adopted and not valid and approves
-    would_issue = (may_issue or (may_approve and letterhead.issues_on_approval)) and is_certifiable(run)
+    may_issue = is_adopted and not valid and approves and is_certifiable(run)
     return {
-        "lacks_address": would_issue and not letterhead.address,
+        "lacks_address": (may_issue or may_approve) and _lacks_address(run, by_approval=may_approve),
         "may_approve": may_approve,
         "may_submit": waits and not may_approve and not submitted and user.has_perm("calibration.change_calibration"),
         "may_return": is_new and submitted and approves,
-        "may_issue": may_issue and would_issue,
+        "may_issue": may_issue,
         "in_review": is_new and calibration.review != Calibration.Review.UNSUBMITTED,
         "bar": bar * submitted,
         "certificates": certificates,
         "valid_certificate": valid if is_adopted else None,
     }
+
+
+def _lacks_address(run: Run, *, by_approval: bool) -> bool:
+    """Whether the next step would issue a certificate with no address."""
+    letterhead = Letterhead.of(run.organisation_id)
+    return is_certifiable(run) and (letterhead.issues_on_approval or not by_approval) and not letterhead.address
 
 
 def presented(result: dict[str, Any], query: Mapping[str, Any] | None = None) -> dict[str, Any]:
